@@ -1,0 +1,122 @@
+"""What every engine takes (`Problem`, `Request`) and returns (`Estimate`)."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orthants._memory import memory_limit
+from orthants._monitor import Monitor
+
+Floats = NDArray[np.float64]
+Rows = slice | NDArray[Any]
+
+DEFAULT_SEED = 20071
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """Correlation matrices given by their lag-one entries, so that none need be formed.
+
+    "ar" is a Markov chain and "ma" a tridiagonal matrix. `rho` is (1, p - 1) or (n, p - 1).
+    """
+
+    kind: Literal["ar", "ma"]
+    rho: Floats
+
+    def __len__(self) -> int:
+        return len(self.rho)
+
+    def __getitem__(self, rows: Rows) -> "Band":
+        return Band(self.kind, self.rho[rows])
+
+    def matrices(self) -> Floats:
+        count, p = len(self.rho), self.rho.shape[1] + 1
+        dense = np.tile(np.eye(p), (count, 1, 1))
+        for j in range(1, p):
+            if self.kind == "ar":
+                dense[:, :j, j] = dense[:, :j, j - 1] * self.rho[:, j - 1, None]
+            else:
+                dense[:, j - 1, j] = self.rho[:, j - 1]
+            dense[:, j, :j] = dense[:, :j, j]
+        return dense
+
+
+@dataclass(slots=True)
+class Problem:
+    """n probabilities P(lower <= (Z + delta) / S <= upper) in p dimensions, Z ~ N(0, corr).
+
+    S is 1 for the normal (`df` is None), and sqrt(chi-square(df) / df) for the t. Arrays are
+    C-contiguous, may be read-only, and are never written to.
+
+    What reaches an engine has been simplified: lower < upper, and under a dense matrix every
+    coordinate has a finite limit and a normal problem is one connected block. Matrices are
+    symmetric with unit diagonal and positive semi-definite to rounding; they may be singular.
+    """
+
+    lower: Floats  # (n, p)
+    upper: Floats  # (n, p)
+    width: Floats  # (n, p): upper - lower, without the rounding of the shift by the mean
+    corr: Floats | Band  # (1, p, p), shared by all rows, or (n, p, p)
+    df: Floats | None = None  # (n,), finite and positive
+    delta: Floats | None = None  # (n, p), for Kshirsagar's non-central t alone
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def dimension(self) -> int:
+        return self.lower.shape[1]
+
+    def matrices(self) -> Floats:
+        return self.corr.matrices() if isinstance(self.corr, Band) else self.corr
+
+    def take(self, rows: Rows) -> "Problem":
+        return Problem(
+            self.lower[rows],
+            self.upper[rows],
+            self.width[rows],
+            self.corr if len(self.corr) == 1 else self.corr[rows],
+            None if self.df is None else self.df[rows],
+            None if self.delta is None else self.delta[rows],
+        )
+
+
+@dataclass(slots=True)
+class Request:
+    """What is wanted of each row. Its answer must not depend on other rows, or on `threads`.
+
+    A row is done when error <= max(abseps, releps * value). Both zero asks for the best that the
+    engine gives.
+    """
+
+    abseps: float = 0.0
+    releps: float = 0.0
+    derivatives: bool = False
+    seed: int = DEFAULT_SEED
+    threads: int = 1
+    memory: int = field(default_factory=memory_limit)
+    monitor: Monitor = field(default_factory=Monitor)
+
+    def for_part(self, **changes: Any) -> "Request":
+        """The request for one of several pieces, whose own progress is not shown."""
+        return replace(self, monitor=self.monitor.part(), **changes)
+
+
+@dataclass(slots=True)
+class Estimate:
+    """n answers. Probability, error and derivatives are each the field times exp(scale).
+
+    The scale carries what would underflow. It can also carry a probability 1 - q close to one, as
+    value = 1 and scale = log1p(-q), so that its logarithm keeps its digits.
+    """
+
+    value: Floats  # (n,)
+    error: Floats  # (n,)
+    scale: Floats  # (n,)
+    d_lower: Floats | None = None  # (n, p), zero at an infinite limit
+    d_upper: Floats | None = None  # (n, p)
+    d_corr: Floats | None = None  # (n, p, p): entries ij and ji moving together; zero diagonal
+    spread: Floats | None = None  # (n,), Kim's standard deviation between orders
+    trouble: str = ""  # reaches the user as the result's message and an AccuracyWarning

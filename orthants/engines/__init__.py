@@ -1,0 +1,1 @@
+"""The engines. Each takes a `Problem` and returns an `Estimate`; none imports another."""

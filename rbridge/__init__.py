@@ -1,0 +1,1 @@
+"""The bridge between orthants and R."""

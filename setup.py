@@ -1,0 +1,85 @@
+"""Build every .pyx file under orthants/.
+
+A module that cimports `lanes` is built once for each instruction set, the wider builds into
+folders beside the plain one. `orthants._simd` picks among them at import, so wheels are portable.
+
+ORTHANTS_DEBUG=1 restores bounds checks and adds the address and undefined-behaviour sanitizers.
+ORTHANTS_BUILD=avx2,avx512 (or a part of it, or empty) names the wider builds to make.
+"""
+
+import os
+import platform
+import re
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+DEBUG = os.environ.get("ORTHANTS_DEBUG") == "1"
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+FLAGS = ["-O1", "-g", *SANITIZERS] if DEBUG else ["-O3", "-g0"]
+INSTRUCTION_SETS = {
+    "avx2": ["-mavx2", "-mfma"],
+    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
+}
+HEADERS = Path("orthants", "_numerics")
+
+
+def extension(name, source, flags=()):
+    return Extension(
+        name,
+        [str(source)],
+        include_dirs=[str(HEADERS)],
+        depends=[str(header) for header in HEADERS.glob("*.h")],
+        extra_compile_args=[*FLAGS, "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", *flags],
+        extra_link_args=SANITIZERS if DEBUG else [],
+    )
+
+
+def wider_builds():
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return []
+    return os.environ.get("ORTHANTS_BUILD", ",".join(INSTRUCTION_SETS)).replace(",", " ").split()
+
+
+def extensions():
+    for source in sorted(Path("orthants").rglob("*.pyx")):
+        package = ".".join(source.parent.parts)
+        (plain,) = cythonize(
+            extension(f"{package}.{source.stem}", source),
+            build_dir="build/debug" if DEBUG else "build/release",
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": DEBUG,
+                "initializedcheck": DEBUG,
+                "wraparound": False,
+                "cdivision": True,
+                "cpow": True,
+            },
+        )
+        yield plain
+        if re.search(r"^from orthants\._numerics\.lanes cimport", source.read_text(), re.M):
+            for level in wider_builds():
+                name = f"{package}.{level}.{source.stem}"
+                yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])
+
+
+class BuildEachInItsOwnFolder(build_ext):
+    """Builds of one source would otherwise share an object file."""
+
+    def build_extension(self, ext):
+        shared = self.build_temp
+        self.build_temp = os.path.join(shared, ext.name)
+        try:
+            super().build_extension(ext)
+        finally:
+            self.build_temp = shared
+
+    def copy_extensions_to_source(self):
+        for ext in self.extensions:
+            Path(*ext.name.split(".")[:-1]).mkdir(exist_ok=True)
+        super().copy_extensions_to_source()
+
+
+setup(ext_modules=list(extensions()), cmdclass={"build_ext": BuildEachInItsOwnFolder})
