@@ -1,0 +1,1 @@
+"""Measurements behind vignettes/evidence.md. Run `python -m benchmarks [topic ...]`."""
