@@ -3,6 +3,8 @@
 from orthants._algorithms import TVPACK, Craig, GenzBretz, Kim, Miwa, Sweep, Tree
 from orthants._errors import AccuracyWarning, LimitError
 from orthants._memory import set_memory_limit
+from orthants._probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
+from orthants._results import Probability
 
 __all__ = [
     "TVPACK",
@@ -12,7 +14,22 @@ __all__ = [
     "Kim",
     "LimitError",
     "Miwa",
+    "Probability",
     "Sweep",
     "Tree",
+    "ar_orthant",
+    "ma_orthant",
+    "orthant",
+    "pmvnorm",
+    "pmvt",
     "set_memory_limit",
 ]
+
+
+def __getattr__(name: str) -> object:
+    # These load on first use, since two of them need pandas.
+    if name in ("datasets", "probit", "truncated"):
+        from importlib import import_module
+
+        return import_module(f"orthants.{name}")
+    raise AttributeError(f"module 'orthants' has no attribute {name!r}")

@@ -153,6 +153,13 @@ class TVPACK(Algorithm):
 _BY_NAME = {kind.__name__.lower(): kind for kind in Algorithm.__subclasses__()}
 
 
+@dataclass(frozen=True)
+class Automatic(Algorithm):
+    """What `algorithm=None` stands for. It carries `maxpts`, in case `GenzBretz` is chosen."""
+
+    maxpts: int | None = None
+
+
 def as_algorithm(algorithm: Algorithm | str) -> Algorithm:
     if isinstance(algorithm, Algorithm):
         return algorithm

@@ -1,11 +1,13 @@
 """What every engine takes (`Problem`, `Request`) and returns (`Estimate`)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orthants._algorithms import Algorithm
 from orthants._memory import memory_limit
 from orthants._monitor import Monitor
 
@@ -120,3 +122,38 @@ class Estimate:
     d_corr: Floats | None = None  # (n, p, p): entries ij and ji moving together; zero diagonal
     spread: Floats | None = None  # (n,), Kim's standard deviation between orders
     trouble: str = ""  # reaches the user as the result's message and an AccuracyWarning
+    algorithm: Algorithm | None = None  # filled in where the engine is chosen
+
+    def place(self, rows: Rows, part: "Estimate", taken: Rows = slice(None)) -> None:
+        """Overwrite `rows` with the `taken` rows of `part`."""
+        for name in _ARRAYS:
+            source = getattr(part, name)
+            if source is not None:
+                if getattr(self, name) is None:
+                    setattr(self, name, np.zeros((len(self.value), *source.shape[1:])))
+                getattr(self, name)[rows] = source[taken]
+        self.trouble = self.trouble or part.trouble
+        self.algorithm = part.algorithm or self.algorithm
+
+
+_ARRAYS = ("value", "error", "scale", "d_lower", "d_upper", "d_corr", "spread")
+
+
+def blank_estimate(n: int, p: int, derivatives: bool) -> Estimate:
+    """Zeros, for an engine to fill."""
+    estimate = Estimate(np.zeros(n), np.zeros(n), np.zeros(n))
+    if derivatives:
+        estimate.d_lower, estimate.d_upper = np.zeros((n, p)), np.zeros((n, p))
+        estimate.d_corr = np.zeros((n, p, p))
+    return estimate
+
+
+def gather(n: int, parts: Iterable[tuple[Rows, Estimate]]) -> Estimate:
+    """One estimate from those of disjoint rows. It has `d_corr` only if all of them do."""
+    whole, complete = blank_estimate(n, 0, False), True
+    for rows, part in parts:
+        whole.place(rows, part)
+        complete = complete and part.d_corr is not None
+    if not complete:
+        whole.d_corr = None
+    return whole

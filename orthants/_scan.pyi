@@ -1,0 +1,31 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orthants._problem import Floats
+
+class Finding(IntEnum):
+    SOUND = 0
+    FAULTY = 1
+    NOT_CLEARLY_DEFINITE = 2
+
+def scale_matrices(
+    given: Floats, unit: bool, tolerance: float, ridge: float, corr: Floats, sd: Floats
+) -> Finding: ...
+def scale_limits(
+    lower: Floats,
+    upper: Floats,
+    mean: Floats,
+    sd: Floats,
+    scaled_lower: Floats,
+    scaled_upper: Floats,
+    scaled_width: Floats,
+) -> bool: ...
+def label_blocks(
+    lower: Floats,
+    upper: Floats,
+    width: Floats,
+    corr: Floats | None,
+    labels: NDArray[np.intp] | None,
+) -> bool: ...

@@ -1,0 +1,3 @@
+from orthants._problem import Estimate, Problem
+
+def intervals(problem: Problem, estimate: Estimate) -> None: ...
