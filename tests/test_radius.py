@@ -131,6 +131,13 @@ def test_limits_of_very_different_sizes(df):
     assert_log(integrate(problem(-INF, [-1e40, 1], df)), np.log(far / 2), 1e-13, 1e-13)
 
 
+def test_peak_moved_by_delta_where_g_falls_by_thousands_of_decades_between_nodes():
+    limit, df, delta = 4e6, 7e9, 7
+    peak = np.sqrt(df / (df + limit**2)) * (1 + 1e-5 * np.arange(-16, 25, 4))
+    true = true_log(lambda s: mpmath.ncdf(delta - limit * s), df, peak)
+    assert_log(integrate(problem(limit, INF, df, delta), releps=1e-6), true, 1e-13)
+
+
 def test_kink_of_a_singular_matrix():
     true = true_log(lambda s: mpmath.ncdf(min(s, 3 * s - 2.2)), 4, [1e-7, 0.01, 0.5, 1.1, 3, 7])
     assert_log(integrate(problem(-INF, [1, 3], 4, [0, 2.2], rho=1)), true, 1e-13)

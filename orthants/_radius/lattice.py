@@ -43,10 +43,10 @@ def _beyond(row: Integrand, x: Floats, logs: Floats, scale: float) -> Floats:
     `x` and `logs` hold the two outermost nodes, the outer one last.
     """
     ahead = x[1] + (x[1] - x[0]) * _AHEAD
-    inner, outer = np.exp(logs - logs.max()).T
-    rise = np.log(outer.sum()) - np.log(max(inner[0] - inner[1], 0))
+    least_inner = logs[0, 0] + np.log(max(-np.expm1(logs[1, 0] - logs[0, 0]), 0))
+    most_outer = np.logaddexp(*logs[:, 1])
     # log g is concave in s, so outside two nodes it lies below the line through them.
-    line = np.logaddexp(*logs[:, 1]) + rise * np.expm1(ahead - x[1]) / -np.expm1(x[0] - x[1])
+    line = most_outer + (most_outer - least_inner) * np.expm1(ahead - x[1]) / -np.expm1(x[0] - x[1])
     log_terms = row.log_density(ahead) + np.fmin(line, row.log_ceiling(ahead)) - scale
     terms = np.exp(log_terms)
     if log_terms[-1] > -np.inf:
@@ -86,9 +86,9 @@ def _first_nodes(row: Integrand, step: float, tolerance: float) -> tuple[int, in
     """The first and last node to try, and whether `_head` is to sum those further left."""
     centre = row.centre()
     left, right = span(row.df, math.log(10 / tolerance))
-    limits = abs(np.concatenate([row.lower, row.upper]))
-    speed = limits.max(where=limits < np.inf, initial=1e-300)
-    polynomial = min(-math.log(speed) - math.log(1.5 + row.noncentrality / 2) - centre, -0.5)
+    limits = np.concatenate([row.lower, row.upper])
+    speed = min(np.hypot.reduce(limits[np.isfinite(limits)], initial=1e-300), 1e308)
+    polynomial = min(-math.log(speed) - math.log1p(row.noncentrality / 2) - centre, -0.5)
     has_head = left < polynomial - chebyshev.DEGREE * step
     first = math.floor((centre + (polynomial if has_head else left)) / step)
     return first, math.ceil((centre + right) / step), has_head
@@ -103,13 +103,13 @@ def integrate_on_lattice(row: Integrand, abseps: float, releps: float) -> Search
     if not step > 1e-12:
         return None
     first, last, has_head = _first_nodes(row, step, tolerance)
-    x, logs = np.empty(0), np.empty((2, 0))
+    logs: Floats = np.empty((2, 0))
     head: tuple[float, ...] | None = None
     scale = -np.inf
     more_left, more_right = last - first + 1, 0
     first = last + 1
     for _ in range(_MOST_ROUNDS):
-        if len(x) + more_left + more_right > MOST_NODES:
+        if logs.shape[1] + more_left + more_right > MOST_NODES:
             break
         first, last = first - more_left, last + more_right
         x = step * np.arange(first, last + 1)
@@ -129,10 +129,10 @@ def integrate_on_lattice(row: Integrand, abseps: float, releps: float) -> Search
             value, noise = value + head[0], noise + head[1]
         allowed = max(tolerance * value, noise / 300)
         right = _beyond(row, x[-2:], logs[:, -2:], scale)
-        more_right = np.count_nonzero(right > allowed)
+        more_right = int(np.sum(right > allowed))
         if head is None:
             left = _beyond(row, x[1::-1], logs[:, 1::-1], scale)
-            more_left, missed = np.count_nonzero(left > allowed), left[0]
+            more_left, missed = int(np.sum(left > allowed)), left[0]
             has_head = more_left == len(_AHEAD) and row.df < 16
         else:
             missed = head[2]
