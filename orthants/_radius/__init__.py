@@ -68,7 +68,8 @@ class _NormalRows:
         lower, upper = at_radius(t.lower, x), at_radius(t.upper, x)
         if t.delta is not None:
             lower, upper = lower - t.delta, upper - t.delta
-        estimate = self.solve(Problem(lower, upper, at_radius(t.width, x), t.corr), self.request)
+        width = np.where((lower == np.inf) | (upper == -np.inf), 0, at_radius(t.width, x))
+        estimate = self.solve(Problem(lower, upper, width, t.corr), self.request)
         self.trouble = self.trouble or estimate.trouble
 
         log_value = np.log(np.maximum(estimate.value, 0)) + estimate.scale
