@@ -1,0 +1,121 @@
+"""Choose how the search for a quantile gets its probabilities."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from orthants._algorithms import Algorithm, Kim
+from orthants._choice import scaling_curve, smooth_solver, solve
+from orthants._problem import Estimate, Floats, Problem, Request
+from orthants._quantiles.region import Region
+from orthants._quantiles.search import Reading, Root, Search
+
+Curve = Callable[[Floats], tuple[Floats, ...]]
+
+_THIN_TAIL = 1e-3  # below this, an absolute error in the probability may cost q too many digits
+_ENOUGH = 1e-10  # a relative error of the tail that is not worth a slower method
+_ENOUGH_IF_LARGE = 1e-6
+_LARGE, _TOO_LARGE = 16, 100  # dimensions: the complement takes a probability for each
+_LOOSEST = 0.02  # of the tail: beyond that, an error in the probability says little about q
+
+
+class Finder:
+    """The quantiles of one region. Each level is found on its own, but they share the curves."""
+
+    def __init__(self, region: Region, algorithm: Algorithm, request: Request) -> None:
+        self._region, self._algorithm, self._request = region, algorithm, request
+        self._centre = region.scaling_centre()
+        self._curves: dict[bool, Curve | None] = {}
+        self.used: Algorithm | None = None
+        self.trouble = ""
+
+    def root(self, level: float) -> Root:
+        """Its reading is of the probability up to a level of 1/2, and of the complement above."""
+        rising, tail = level <= 0.5, min(level, 1 - level)
+        start, axis = self._region.guess(level)
+        asked = max(self._request.abseps, self._request.releps * level) / tail
+        enough = min(max(asked, _ENOUGH), _LOOSEST)
+
+        if self._centre is not None and self._curve(start >= self._centre) is not None:
+            read = partial(self._read_curve, rising)
+            if tail >= _THIN_TAIL or read(start).log_error <= math.log(tail * enough):
+                return Search(read, tail, rising, axis).run(start)
+
+        request = replace(
+            self._request,
+            abseps=min(self._request.abseps, _LOOSEST * tail),
+            releps=min(self._request.releps, _LOOSEST * tail / level),
+        )
+        solver = smooth_solver(self._region.at(start), self._algorithm, request)
+        read = partial(self._read_region, solver, rising)
+        if not rising and tail < _THIN_TAIL and self._wants_complement(read, start, tail, enough):
+            relative = replace(request, abseps=0.0, releps=min(asked, _LOOSEST))
+            read = partial(self._read_complement, relative)
+        return Search(read, tail, rising, axis).run(start)
+
+    def _wants_complement(
+        self, read: Callable[[float], Reading], q: float, tail: float, enough: float
+    ) -> bool:
+        p = len(self._region.sd)
+        if p > _TOO_LARGE or isinstance(self._algorithm, Kim):
+            return False
+        if p > _LARGE:
+            enough = max(enough, _ENOUGH_IF_LARGE)
+        return read(q).log_error > math.log(tail * enough)
+
+    def _curve(self, outward: bool) -> Curve | None:
+        if outward not in self._curves:
+            unit = self._region.at_offset(self._unit() if outward else -self._unit())
+            exact = replace(self._request, abseps=0.0, releps=0.0)
+            self._curves[outward] = scaling_curve(unit, self._algorithm, exact)
+        return self._curves[outward]
+
+    def _unit(self) -> float:
+        return max(self._region.sd.tolist())
+
+    def _read_curve(self, rising: bool, q: float) -> Reading:
+        assert self._centre is not None
+        if self._region.two_sided and q <= 0:
+            return _of_nothing(rising)
+        curve, unit = self._curve(q >= self._centre), self._unit()
+        if curve is None:
+            solver = partial(solve, request=self._request, algorithm=self._algorithm)
+            return self._read_region(solver, rising, q)
+        inside, outside, slope, error = curve(np.array([min(abs(q - self._centre) / unit, 1e300)]))
+        tail = inside if rising else outside
+        return Reading(_log(tail.item()), _log(error.item()), _log(abs(slope.item()) / unit))
+
+    def _read_region(
+        self, solver: Callable[[Problem], Estimate], rising: bool, q: float
+    ) -> Reading:
+        if self._region.two_sided and q <= 0:
+            return _of_nothing(rising)
+        estimate = self._noted(solver(self._region.at(q)))
+        scale = estimate.scale.item()
+        log_inside = min(_log(estimate.value.item()) + scale, 0.0)
+        log_tail = log_inside if rising else _log(-math.expm1(log_inside))
+        return Reading(log_tail, _log(estimate.error.item()) + scale)
+
+    def _read_complement(self, request: Request, q: float) -> Reading:
+        if self._region.two_sided and q <= 0:
+            return _of_nothing(False)
+        boxes, times = self._region.complement(q)
+        estimate = self._noted(solve(boxes, request, self._algorithm))
+        factors = times * np.exp(estimate.scale)
+        return Reading(_log(estimate.value @ factors), _log(estimate.error @ factors))
+
+    def _noted(self, estimate: Estimate) -> Estimate:
+        self._request.monitor.tick()
+        self.used, self.trouble = estimate.algorithm, estimate.trouble
+        return estimate
+
+
+def _of_nothing(rising: bool) -> Reading:
+    return Reading(-math.inf if rising else 0.0, -math.inf)
+
+
+def _log(x: float) -> float:
+    return math.log(x) if x > 0 else -math.inf
