@@ -4,42 +4,23 @@ import math
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
-from rbridge._peers import PeerResult, run_peer
+from rbridge._peers import Timing, run_peer, run_python
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES = ROOT / "vignettes" / "figures"
 BUDGET = 0.3  # seconds spent on one timing, unless a single call needs more
 
 
-@dataclass(frozen=True)
-class Timing:
-    value: Any  # of the first call
-    seconds: float  # of one call, at best
-
-
 def time_python(function: Callable[[], Any], budget: float = BUDGET) -> Timing:
-    """Call `function` at least once, and in batches until `budget` seconds are spent."""
-    start = perf_counter()
-    value = function()
-    spent = best = perf_counter() - start
-    while spent + best < budget:
-        count = math.ceil(budget / 20 / max(best, 1e-7))
-        start = perf_counter()
-        for _ in range(count):
-            function()
-        elapsed = perf_counter() - start
-        spent += elapsed
-        best = min(best, elapsed / count)
-    return Timing(value, best)
+    """The `.value` of a first call, and the best `.seconds` of those that fit in `budget`."""
+    return run_python(function, budget)
 
 
-def time_r(function: str, /, *, budget: float = BUDGET, **arguments: Any) -> PeerResult:
+def time_r(function: str, /, *, budget: float = BUDGET, **arguments: Any) -> Timing:
     """Time an R function by the rule of `time_python`, with the clock inside R.
 
     `function` is "mvtnorm::pmvnorm", "tmvtnorm::rtmvnorm" or the source of an R function. The

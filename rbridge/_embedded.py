@@ -1,12 +1,15 @@
 """The R that rpy2 embeds in this process: starting it, and moving plain values in and out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from threading import RLock
 from typing import Any
 
-import numpy as np
+from rbridge import _wire
+
+R_PACKAGE = Path(__file__).resolve().parent / "r-package"
 
 _R_LOCK = RLock()  # R serves one thread at a time
 
@@ -59,36 +62,19 @@ def session(*packages: str) -> Iterator[Any]:
 
 
 def to_r(value: Any) -> Any:
-    """None, a string, a mapping, or numbers of any shape as the R object that holds the same."""
-    r = _started()
-    if value is None:
-        return r.NULL
-    if isinstance(value, r.Sexp):
-        return value
-    if isinstance(value, Mapping):
-        items = r.ListSexpVector([to_r(item) for item in value.values()])
-        items.names = r.StrSexpVector(list(value))
-        return items
-    array = np.asarray(value)
-    kinds = {"b": r.BoolSexpVector, "U": r.StrSexpVector}
-    if array.dtype.kind not in kinds:
-        array = array.astype(float)
-    vector = kinds.get(array.dtype.kind, r.FloatSexpVector)(array.ravel(order="F").tolist())
-    if array.ndim > 1:
-        vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
-    return vector
+    """A plain value (see `_wire.dumps`) as an R object."""
+    return _started().baseenv["unserialize"](as_raw(_wire.dumps(value)))
 
 
 def from_r(value: Any) -> Any:
-    """An R value as None, a scalar, an array, a list or, where a list has names, a dict."""
+    """An R object that holds only vectors and lists as a plain value (see `_wire.loads`)."""
     r = _started()
-    if value.typeof == r.RTYPES.NILSXP:
-        return None
-    if value.typeof == r.RTYPES.VECSXP:
-        items = [from_r(item) for item in value]
-        named = "names" in value.list_attrs()
-        return dict(zip(value.names, items, strict=True)) if named else items
-    array = np.array(list(value))
-    if "dim" in value.list_attrs():
-        return array.reshape(tuple(value.do_slot("dim")), order="F")
-    return array.item() if array.size == 1 else array
+    return _wire.loads(as_bytes(r.baseenv["serialize"](value, r.NULL, xdr=False, version=2)))
+
+
+def as_raw(data: bytearray) -> Any:
+    return _started().ByteSexpVector.from_memoryview(memoryview(data))
+
+
+def as_bytes(raw: Any) -> bytes:
+    return raw.memoryview().tobytes()

@@ -1,0 +1,58 @@
+# GenzBretz, Miwa and TVPACK hold the fields and classes of mvtnorm's objects, so that either
+# package takes the other's.
+
+GenzBretz <- function(maxpts = 25000, abseps = 0.001, releps = 0) {
+  structure(list(maxpts = maxpts, abseps = abseps, releps = releps), class = "GenzBretz")
+}
+
+Miwa <- function(steps = 128, checkCorr = TRUE, maxval = 1e3) {
+  structure(list(steps = steps, checkCorr = checkCorr, maxval = maxval), class = "Miwa")
+}
+
+TVPACK <- function(abseps = 1e-6) structure(list(eps = abseps), class = "TVPACK")
+
+Craig <- function(G = 512, U = 8, S = 0.02, threshold = 1e-12, start = NULL) {
+  structure(list(G = G, U = U, S = S, threshold = threshold, start = start), class = "Craig")
+}
+
+Sweep <- function() structure(list(), class = "Sweep")
+
+Tree <- function() structure(list(), class = "Tree")
+
+Kim <- function(permutations = NULL) structure(list(permutations = permutations), class = "Kim")
+
+algorithm_names <- c("Craig", "GenzBretz", "Kim", "Miwa", "Sweep", "Tree", "TVPACK")
+
+# An object, its constructor or its name, as the name and the fields of Python's object.
+engine <- function(algorithm) {
+  if (is.null(algorithm)) return(NULL)
+  if (is.function(algorithm)) algorithm <- algorithm()
+  label <- if (is.character(algorithm)) algorithm else class(algorithm)
+  kind <- algorithm_names[match(tolower(label[1]), tolower(algorithm_names))]
+  if (is.na(kind)) {
+    refuse("algorithm must be one of ", toString(paste0(algorithm_names, "()")), ", got ", label[1])
+  }
+  fields <- if (is.list(algorithm)) settings(unclass(algorithm)) else list()
+  if (kind == "TVPACK") fields <- list(abseps = fields$eps)
+  fields$start <- index(fields$start, "start")
+  fields$maxpts <- whole_budget(fields$maxpts)
+  list(kind = kind, fields = if (length(fields)) fields)
+}
+
+# mvtnorm truncates a budget such as 1e5 / 3.
+whole_budget <- function(maxpts) if (is.numeric(maxpts)) floor(maxpts) else maxpts
+
+# What `...` may hold. The first three are GenzBretz()'s, in its order and open to abbreviation.
+controls <- function(maxpts = NULL, abseps = NULL, releps = NULL, ...,
+                     log = NULL, n_jobs = NULL, progress = NULL) {
+  if (...length()) refuse("unused argument ", toString(names(list(...))))
+  if (!nargs()) return(NULL)
+  settings(list(
+    maxpts = whole_budget(maxpts), abseps = abseps, releps = releps,
+    log = if (!is.null(log)) flag(log, "log"), n_jobs = n_jobs, progress = progress
+  ))
+}
+
+how <- function(algorithm, seed, ...) {
+  c(list(algorithm = engine(algorithm), seed = fixed_seed(seed)), controls(...))
+}

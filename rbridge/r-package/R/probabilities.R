@@ -1,0 +1,59 @@
+pmvnorm <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
+                    algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
+  given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
+  answer <- python("pmvnorm", c(given, how(algorithm, seed, ...)))
+  probability(answer, keepAttr, lower, upper, mean)
+}
+
+pmvt <- function(lower = -Inf, upper = Inf, delta = 0, df = 1, corr = NULL, sigma = NULL,
+                 algorithm = NULL, type = c("Kshirsagar", "shifted"), keepAttr = TRUE,
+                 seed = NULL, ...) {
+  given <- problem(corr, sigma, lower = lower, upper = upper, delta = delta)
+  family <- list(df = c(numbers(df, "df")), type = match.arg(type))
+  answer <- python("pmvt", c(given, family, how(algorithm, seed, ...)))
+  probability(answer, keepAttr, lower, upper, delta)
+}
+
+orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
+  Sigma <- matrices(Sigma, "Sigma")
+  given <- list(mu = coordinates(mu, "mu", ncol(Sigma)), Sigma = Sigma)
+  probability(python("orthant", c(given, how(algorithm, seed, ...))), keepAttr, mu)
+}
+
+ar_orthant <- function(mu, rho, algorithm = NULL, lower = NULL, upper = NULL, keepAttr = TRUE,
+                       seed = NULL, ...) {
+  given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
+  given <- Map(coordinates, given, names(given))
+  answer <- python("ar_orthant", c(given, how(algorithm, seed, ...)))
+  probability(answer, keepAttr, mu, lower, upper, rho)
+}
+
+ma_orthant <- function(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
+  given <- list(mu = coordinates(mu, "mu"), rho = coordinates(rho, "rho"))
+  probability(python("ma_orthant", c(given, how(algorithm, seed, ...))), keepAttr, mu, rho)
+}
+
+# `answer` lists value, error and message; `...` may name the rows of a batch.
+probability <- function(answer, keepAttr, ...) {
+  value <- answer[[1]]
+  if (length(value) > 1) names(value) <- row_names(length(value), ...)
+  if (flag(keepAttr, "keepAttr")) {
+    attr(value, "error") <- answer[[2]]
+    attr(value, "msg") <- answer[[3]]
+  }
+  value
+}
+
+count_cones <- function(Sigma, method = c("craig", "miwa"), start = NULL, threshold = 1e-12) {
+  python("count_cones", list(
+    Sigma = matrices(Sigma, "Sigma"), method = match.arg(method), start = index(start, "start"),
+    threshold = numbers(threshold, "threshold")
+  ))
+}
+
+pmvnorm_grad <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
+                         algorithm = NULL, seed = NULL, ...) {
+  given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
+  gradient <- python("pmvnorm_grad", c(given, how(algorithm, seed, ...)))
+  labelled(gradient, "sigma", list(mean, lower, upper), list(corr, sigma))
+}

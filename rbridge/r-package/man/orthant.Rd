@@ -1,0 +1,28 @@
+\name{orthant}
+\alias{orthant}
+\alias{ar_orthant}
+\alias{ma_orthant}
+\title{Orthant probabilities}
+\description{
+\eqn{P(X \ge 0)} for a normal vector. \code{ar_orthant} takes a Markov chain and \code{ma_orthant} a
+tridiagonal correlation, both with unit variances, in time linear in the dimension.
+}
+\usage{
+orthant(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
+ar_orthant(mu, rho, algorithm = NULL, lower = NULL, upper = NULL,
+           keepAttr = TRUE, seed = NULL, ...)
+ma_orthant(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
+}
+\arguments{
+  \item{mu}{the means: a vector, or a matrix with one problem in each row.}
+  \item{Sigma}{the covariance matrix.}
+  \item{rho}{the correlation of each variable with the next. One number is recycled.}
+  \item{lower, upper}{limits in place of 0 and \code{Inf}.}
+  \item{algorithm, keepAttr, seed, ...}{as for \code{\link{pmvnorm}}.}
+}
+\value{As for \code{\link{pmvnorm}}.}
+\examples{
+orthant(c(1, 1), matrix(c(1, 0.5, 0.5, 1), 2))
+ar_orthant(0, sqrt(1:99 / 2:100)) # a random walk stays positive for 100 steps
+1 / ma_orthant(rep(0, 4), -0.5, keepAttr = FALSE) # 5!
+}
