@@ -77,4 +77,7 @@ def as_raw(data: bytearray) -> Any:
 
 
 def as_bytes(raw: Any) -> bytes:
-    return raw.memoryview().tobytes()
+    # rpy2 offers the memory of an integer vector, but a raw one only byte by byte.
+    base = _started().baseenv
+    words = base["readBin"](base["c"](raw, base["raw"](3)), "integer", (len(raw) + 3) // 4)
+    return words.memoryview().tobytes()[: len(raw)]

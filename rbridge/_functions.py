@@ -23,12 +23,12 @@ def _probability(name: str, **arguments: Any) -> tuple[Any, Any, str | None]:
 
 
 def _quantile(name: str, **arguments: Any) -> dict[str, Any]:
-    root = _solve(name, **arguments)
+    root, error = _solve(name, **arguments, return_error=True)
     return {
-        "quantile": root.quantile,
-        "f.quantile": root.f_quantile,
-        "error": root.error,
-        "message": root.msg,
+        "quantile": root,
+        "f.quantile": getattr(root, "f_quantile", None),  # a batch has neither this nor a message
+        "error": error,
+        "message": getattr(root, "msg", None),
     }
 
 

@@ -16,7 +16,7 @@ qmvt(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.tails"),
      trace = FALSE, seed = NULL, ...)
 }
 \arguments{
-  \item{p}{the probability.}
+  \item{p}{the probability, or several.}
   \item{interval}{a guess at where the quantile lies. It is never needed.}
   \item{tail}{the event: every \eqn{X \le q}, every \eqn{X > q}, or every \eqn{|X| \le q}.}
   \item{mean, delta, df, corr, sigma, type, algorithm, seed}{as for \code{\link{pmvnorm}}.}
@@ -27,7 +27,8 @@ qmvt(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.tails"),
 }
 \value{
 A list of \code{quantile} and \code{f.quantile}, the residual in probability, with the attributes
-\code{message} and \code{error}, an estimate of the quantile's absolute error.
+\code{message} and \code{error}, an estimate of the quantile's absolute error. Several
+levels give vectors of quantiles and errors alone.
 }
 \examples{
 corr <- (diag(3) + 1) / 2
