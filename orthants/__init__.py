@@ -2,8 +2,11 @@
 
 from orthants._algorithms import TVPACK, Craig, GenzBretz, Kim, Miwa, Sweep, Tree
 from orthants._errors import AccuracyWarning, LimitError
+from orthants._gradient import Gradient, pmvnorm_grad
 from orthants._memory import set_memory_limit
+from orthants._moments import Moments, mtmvnorm
 from orthants._probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
+from orthants._quantiles import Quantile, qmvnorm, qmvt
 from orthants._results import Probability
 
 __all__ = [
@@ -11,17 +14,24 @@ __all__ = [
     "AccuracyWarning",
     "Craig",
     "GenzBretz",
+    "Gradient",
     "Kim",
     "LimitError",
     "Miwa",
+    "Moments",
     "Probability",
+    "Quantile",
     "Sweep",
     "Tree",
     "ar_orthant",
     "ma_orthant",
+    "mtmvnorm",
     "orthant",
     "pmvnorm",
+    "pmvnorm_grad",
     "pmvt",
+    "qmvnorm",
+    "qmvt",
     "set_memory_limit",
 ]
 

@@ -118,22 +118,25 @@ def _choose(
     n, p = problem.lower.shape
     if p < _TREE_DIMENSION:
         return [(slice(None), _SWEEP)]
-    work = sweep.work(problem, request, _work_allowed(request))
-    if problem.delta is not None:
-        work = work * _RADIUS_NODES
-    swept = work <= _work_allowed(request)
+    sweeps = 1 if problem.delta is None else _RADIUS_NODES
+    allowed, most = _work_allowed(request), sweep.most_work(p) * sweeps
     if problem.df is None:
-        structured = _structured(problem, request)
-        if swept.all() and not structured.any():
+        structured, split = _structured(problem, request), np.zeros(1, bool)
+        count = np.count_nonzero(structured)
+        if count == len(structured):
+            return [(slice(None), _TREE)]
+        if count == 0 and most <= min(allowed, request.memory):
             return [(slice(None), _SWEEP)]
-        split = np.zeros(n, bool)
-    else:
+    elif most <= _SLIGHT_WORK:
+        return [(slice(None), _SWEEP)]
+
+    work = sweep.work(problem, request, allowed) * sweeps
+    if problem.df is not None:
         costly = work > _SLIGHT_WORK
         if not costly.any():
             return [(slice(None), _SWEEP)]
-        split, structured = _t_structure(problem, request)
-        split, structured = split & costly, structured & costly
-    rest = ~(split | structured)
+        split, structured = (rows & costly for rows in _t_structure(problem, request))
+    rest, swept = ~(split | structured), work <= allowed
     choices = [(split, automatic), (structured, _TREE), (rest & swept, _SWEEP)]
     if (rest & ~swept).any():
         sampled = _module("engines.qmc").default_algorithm(p, request)

@@ -15,7 +15,6 @@ _AUTOMATIC = Automatic()
 
 def read_controls(
     algorithm: Algorithm | str | None,
-    *,
     log: bool = False,
     abseps: float | None = None,
     releps: float | None = None,

@@ -27,15 +27,7 @@ def evaluate(
     n_jobs: int | None,
     progress: bool | None,
 ) -> Any:
-    chosen, request = read_controls(
-        algorithm,
-        log=log,
-        abseps=abseps,
-        releps=releps,
-        maxpts=maxpts,
-        seed=seed,
-        progress=progress,
-    )
+    chosen, request = read_controls(algorithm, log, abseps, releps, maxpts, seed, progress)
     estimate = run(partial(solve, algorithm=chosen), given.problem, request, n_jobs)
     return report(estimate, given.shape, request, log, return_error)
 
@@ -133,7 +125,9 @@ def pmvt(
     """
     if df is None:
         raise ValueError("df must be a number, got None")
-    given = standardise(lower, upper, delta, corr, sigma, df=df, type=type, names=("delta", "sigma"))
+    given = standardise(
+        lower, upper, delta, corr, sigma, df=df, type=type, names=("delta", "sigma")
+    )
     return evaluate(
         given, algorithm, log, abseps, releps, maxpts, seed, return_error, n_jobs, progress
     )

@@ -54,13 +54,7 @@ def report(
     estimate: Estimate, shape: tuple[int, ...], request: Request, log: bool, return_error: bool
 ) -> Any:
     """A `Probability` or an array, alone or with its error. Warns of any shortfall."""
-    message = NORMAL_COMPLETION
-    if request.abseps or request.releps or estimate.trouble:
-        message = _shortfall(estimate, request)
-        if message != NORMAL_COMPLETION:
-            warn(message, AccuracyWarning)
-    elif isinstance(estimate.algorithm, GenzBretz) and estimate.algorithm.releps:
-        message = _shortfall(estimate, estimate.algorithm)  # the default's own aim: no warning
+    message = shortfall_message(estimate, request)
     if shape:
         values, errors = (array.reshape(shape) for array in unscale(estimate, log))
         return (values, errors) if return_error else values
@@ -91,6 +85,18 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
             return logarithm, -np.log1p(-np.minimum(relative, 1.0)) + rounding
         factor = np.exp(estimate.scale)
         return np.minimum(value * factor, 1.0), np.fmin(error * factor, 1.0)
+
+
+def shortfall_message(estimate: Estimate, request: Request) -> str:
+    """The result's message, which is also a warning where the user's own request was not met."""
+    message = NORMAL_COMPLETION
+    if request.abseps or request.releps or estimate.trouble:
+        message = _shortfall(estimate, request)
+        if message != NORMAL_COMPLETION:
+            warn(message, AccuracyWarning)
+    elif isinstance(estimate.algorithm, GenzBretz) and estimate.algorithm.releps:
+        message = _shortfall(estimate, estimate.algorithm)  # the default's own aim: no warning
+    return message
 
 
 def _shortfall(estimate: Estimate, wanted: Request | GenzBretz) -> str:

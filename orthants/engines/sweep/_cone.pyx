@@ -1,0 +1,492 @@
+"""The sweep for a well-conditioned orthant X <= h, at one exponential per set and not per face.
+
+The limits move as h - t v, where v = corr w and w_j is the root of the j-th precision. Then each
+G_S falls to zero like a Gaussian in t, so the path is short and needs no generic direction.
+
+With f_S the density of the variables in S at their limits, the recursion reads
+    dG_S/dt = -(1 / f_S) sum over j outside S of v(j|S) f_(S+j) G_(S+j),
+so only f_S G_S is stored, with f_S taken relative to a factor that all sets share.
+
+Sets are bit masks. The high bits name a block, and a block needs only the blocks with one more
+high bit: two such levels are in memory, and the blocks of a level can run at once.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, sqrt
+from libc.stdint cimport uint32_t
+
+from orthants._numerics.buffers cimport doubles
+from orthants._numerics.lanes cimport (
+    WIDTH, lane_sum, load, splat, store, vec, vexp_in_range, vmax, vmin
+)
+from orthants.engines.sweep._curve cimport Curve
+from orthants.engines.sweep._panel cimport MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
+from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
+from orthants.engines.sweep._team cimport Team
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctz"(unsigned bits) nogil
+    int count_bits "__builtin_popcount"(unsigned bits) nogil
+
+cdef enum:
+    MOST_FACES = 32
+    LOW_BITS = 8
+    MOST_PANELS = 32  # of each leg
+
+cdef Rule rule
+read_rule(&rule)
+
+# Beyond these the general sweep is the more accurate.
+cdef double MOST_PRECISION = 2000
+cdef double MOST_DISTANCE = 20
+cdef double WORK_PER_PANEL = 28  # of a set, counting the panels on which it is dead
+
+
+cdef struct Leg:
+    int count
+    double[MOST_PANELS + 1] ends
+    double[MOST_PANELS] half
+    double[MOST_PANELS][NODES] time
+
+
+cdef struct Given:
+    # The other variables, given those in a set.
+    double[MOST_FACES][MOST_FACES] cov
+    double[MOST_FACES] limit, velocity
+    double norm  # f_S at the centre
+    double distance2, approach, speed2  # the flat's squared distance is a quadratic in t
+    double share  # a bound on the part of an error in G_S that reaches the answer
+
+
+cdef struct Stored:
+    uint32_t start  # of this set's panels in its block
+    unsigned char[2] live  # how many there are, of each leg
+
+
+cdef struct Plan:
+    int p, vectors, low, high
+    bint student
+    double cut, rounding, neglected
+    double[MOST_FACES] tilt, sign
+    Given root
+    Leg[2] legs  # inward; and for the t, outward along the pure scaling
+    Py_ssize_t block_size
+    double* curves
+    Stored* stored
+    double* block_error2
+    int* blocks  # in the order of work
+    int* slot  # of each block in `curves` and `stored`
+    int first_block  # of the level at work
+    Row* row
+    double* root_rates
+
+
+cdef struct Block:
+    const Plan* plan
+    double* curves[MOST_FACES]  # for each bit, the block that holds the set with that bit added
+    Stored* stored[MOST_FACES]
+    uint32_t used
+    double error2
+
+
+cdef struct Children:
+    int count
+    int[MOST_FACES] face
+    const double* curve[MOST_FACES]
+    int[MOST_FACES] live
+    int fewest
+
+
+cdef inline void _condition(const Plan* plan, const Given* old, int j, Given* new) noexcept nogil:
+    """One Schur complement. Only variables before j are conditioned on later."""
+    cdef const double* column = old.cov[j]
+    cdef double inverse = 1 / column[j], h = old.limit[j], v = old.velocity[j]
+    cdef vec slope
+    cdef int i, k, at
+    for k in range(plan.vectors):
+        at = k * WIDTH
+        slope = load(column + at) * inverse
+        store(new.limit + at, load(old.limit + at) - slope * h)
+        store(new.velocity + at, load(old.velocity + at) - slope * v)
+        for i in range(j):
+            store(new.cov[i] + at, load(old.cov[i] + at) - slope * column[i])
+    new.norm = old.norm * 0.3989422804014327 * sqrt(inverse)
+    new.distance2 = old.distance2 + h * h * inverse
+    new.approach = old.approach + h * v * inverse
+    new.speed2 = old.speed2 + v * v * inverse
+    new.share = 0.5 * old.share
+
+
+cdef inline Step _panel(const Children* children, const double* coefficient, const Leg* leg, int k,
+                        double c0, double c1, double c2, double norm, double start,
+                        double* target, vec* rate) noexcept nogil:
+    """Integrate over panel k, where f_S is norm exp(c0 + c1 t + c2 t^2), and store f_S G_S."""
+    cdef vec[MOST_VECTORS] density, curve
+    cdef vec t
+    cdef int i, v
+    for v in range(NODES // WIDTH):
+        t = load(leg.time[k] + v * WIDTH)
+        t = vmax(vmin((c2 * t + c1) * t + c0, splat(600.0)), splat(-600.0))
+        density[v], rate[v] = vexp_in_range(t) * norm, splat(0.0)
+    for i in range(children.count):
+        if k < children.fewest or k < children.live[i]:
+            for v in range(NODES // WIDTH):
+                rate[v] += coefficient[children.face[i]] * load(
+                    children.curve[i] + k * NODES + v * WIDTH
+                )
+    for v in range(NODES // WIDTH):
+        rate[v] *= splat(leg.half[k]) / density[v]
+    cdef Step step = integrate_panel(&rule, rate, start, curve)
+    for v in range(NODES // WIDTH):
+        store(target + k * NODES + v * WIDTH, curve[v] * density[v])
+    return step
+
+
+cdef inline void _find_children(const Block* block, unsigned members, int leg,
+                                Children* children) noexcept nogil:
+    cdef unsigned rest = ~members & (<unsigned> -1 >> (32 - block.plan.p))
+    cdef unsigned low_mask = (1u << block.plan.low) - 1
+    cdef const Stored* child
+    cdef int i = 0, j, fewest = MOST_PANELS
+    while rest:
+        j = lowest_bit(rest)
+        rest &= rest - 1
+        child = block.stored[j] + ((members | 1u << j) & low_mask)
+        children.face[i], children.live[i] = j, child.live[leg]
+        children.curve[i] = block.curves[j] + child.start + leg * child.live[0] * NODES
+        fewest = min(fewest, child.live[leg])
+        i += 1
+    children.count, children.fewest = i, fewest
+
+
+cdef inline int _live_panels(const Leg* leg, double until) noexcept nogil:
+    cdef int k, live = 1
+    for k in range(1, leg.count):
+        live += leg.ends[k] < until
+    return live
+
+
+cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcept nogil:
+    cdef const Plan* plan = block.plan
+    cdef Stored* mine = block.stored[0] + (members & ((1u << plan.low) - 1))
+    cdef double* target = block.curves[0] + block.used
+    cdef vec lead = splat(0.0), pace = splat(0.0), tilt
+    cdef vec[MOST_VECTORS] rate
+    cdef int k, v, live
+    cdef Children children
+    cdef Step step
+    for k in range(plan.vectors):
+        tilt = load(plan.tilt + k * WIDTH)
+        lead += tilt * load(given.limit + k * WIDTH)
+        pace += tilt * load(given.velocity + k * WIDTH)
+
+    # G_S <= P(w . X <= w . h - t w . v | S), which tells when it is dead. The t starts centred.
+    _find_children(block, members, 0, &children)
+    cdef double c0 = -0.5 * given.distance2, c1 = -lane_sum(lead), speed2 = lane_sum(pace)
+    cdef double value = 0, peak = 0, error = 0, closest2 = given.distance2
+    if plan.student:
+        c0 = c1 = closest2 = 0
+    elif given.approach > 0:
+        closest2 -= given.approach * given.approach / given.speed2
+    if children.count == 0:
+        value, c1, speed2, live = 1, 0, 0, plan.legs[0].count
+    else:
+        live = _live_panels(&plan.legs[0], (plan.cut * sqrt(speed2) - c1) / speed2)
+    for k in range(live - 1, -1, -1):
+        step = _panel(&children, given.velocity, &plan.legs[0], k, c0, c1, 0.5 * speed2,
+                      given.norm, value, target, rate)
+        value += step.gain
+        peak, error = max(peak, fabs(value)), error + step.error
+    mine.start, mine.live[0] = block.used, live
+    block.used += live * NODES
+    if count_bits(members) <= 2:
+        _record(plan, members, value * given.norm * exp(c0))
+
+    if plan.student:
+        target += live * NODES
+        _find_children(block, members, 1, &children)
+        live = _live_panels(&plan.legs[1], plan.cut / sqrt(given.distance2))
+        for k in range(live):
+            step = _panel(&children, given.limit, &plan.legs[1], k, 0, 0, -0.5 * given.distance2,
+                          given.norm, value, target, rate)
+            value += step.gain
+            # Late errors meet a small density.
+            step.error *= 1 / (1 + (0.125 * given.distance2 * plan.legs[1].ends[k]**2)**4)
+            error += step.error
+            if members == 0:
+                for v in range(NODES // WIDTH):
+                    store(plan.root_rates + k * NODES + v * WIDTH, rate[v])
+        mine.live[1], peak = live, 1
+        block.used += live * NODES
+
+    error = (error + plan.rounding * peak + plan.neglected) * given.share
+    block.error2 += error * error * exp(-closest2)
+
+
+cdef void _record(const Plan* plan, unsigned members, double weighted) noexcept nogil:
+    """f_S G_S is the probability for no face, and its derivatives for one and two."""
+    cdef Row* row = plan.row
+    cdef int i, j
+    if members == 0:
+        row.value[0] = weighted
+    elif row.d_lower != NULL:
+        i, j = lowest_bit(members), lowest_bit(members & (members - 1) or members)
+        if i != j:
+            weighted *= plan.sign[i] * plan.sign[j]
+            row.d_corr[i * plan.p + j] = row.d_corr[j * plan.p + i] = weighted
+        elif plan.sign[i] > 0:
+            row.d_upper[i] = weighted
+        else:
+            row.d_lower[i] = -weighted
+
+
+cdef void _sweep_below(Block* block, unsigned members, int bits, Given* given) noexcept nogil:
+    """Sweep the sets that add any of the lowest `bits` to `members`, larger masks first."""
+    cdef int j
+    for j in range(bits - 1, -1, -1):
+        _condition(block.plan, given, j, given + 1)
+        if j:
+            _sweep_below(block, members | 1u << j, j, given + 1)
+        else:
+            _sweep_set(block, members | 1, given + 1)
+    _sweep_set(block, members, given)
+
+
+cdef void _sweep_blocks(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef const Plan* plan = <const Plan*> context
+    cdef Given[LOW_BITS + 2] stack
+    cdef Given* given
+    cdef Block block
+    cdef int j, slot, high, turn
+    cdef Py_ssize_t k
+    for k in range(plan.first_block + first, plan.first_block + last):
+        high = plan.blocks[k]
+        block.plan, block.used, block.error2 = plan, 0, 0
+        given, turn = <Given*> &plan.root, 0
+        for j in range(plan.p - 1, -1, -1):
+            slot = plan.slot[high | (1 << (j - plan.low) if j >= plan.low else 0)]
+            block.curves[j] = plan.curves + slot * plan.block_size
+            block.stored[j] = plan.stored + (<Py_ssize_t> slot << plan.low)
+            if j >= plan.low and high >> (j - plan.low) & 1:
+                _condition(plan, given, j, stack + turn)
+                given, turn = stack + turn, 1 - turn
+        if high == 0:
+            _copy(plan, given, stack)
+            given = stack
+        _sweep_below(&block, <unsigned> high << plan.low, plan.low, given)
+        plan.block_error2[k] = block.error2
+
+
+cdef void _copy(const Plan* plan, const Given* old, Given* new) noexcept nogil:
+    cdef int i, k
+    for k in range(plan.vectors * WIDTH):
+        new.limit[k], new.velocity[k] = old.limit[k], old.velocity[k]
+        for i in range(plan.low):
+            new.cov[i][k] = old.cov[i][k]
+    new.norm, new.share = old.norm, old.share
+    new.distance2 = new.approach = new.speed2 = 0
+
+
+cdef bint _orient(Plan* plan, const Row* row) noexcept nogil:
+    """Reflect the row into X <= h; false if it has a two-sided limit."""
+    cdef Given* root = &plan.root
+    cdef int i, j, p = plan.p
+    for i in range(p):
+        if row.lower[i] > -INFINITY and row.upper[i] < INFINITY:
+            return False
+        plan.sign[i] = 1 if row.upper[i] < INFINITY else -1
+        root.limit[i] = row.upper[i] if plan.sign[i] > 0 else -row.lower[i]
+    for i in range(p):
+        for j in range(p):
+            root.cov[i][j] = row.corr[i * p + j] * plan.sign[i] * plan.sign[j]
+    root.norm = root.share = 1
+    return True
+
+
+cdef double _aim(Plan* plan) noexcept nogil:
+    """Set the tilt and the velocity, and return the vertex's distance: infinite if ill-posed."""
+    cdef double[MOST_FACES][MOST_FACES] factor, inverse
+    cdef Given* root = &plan.root
+    cdef double total, distance2 = 0, whitened, largest = 1
+    cdef int i, j, k, p = plan.p
+    for i in range(p):
+        for j in range(i + 1):
+            total = root.cov[i][j]
+            for k in range(j):
+                total -= factor[i][k] * factor[j][k]
+            if j < i:
+                factor[i][j] = total * inverse[j][j]
+        if total * MOST_PRECISION < 1:
+            return INFINITY
+        inverse[i][i], plan.tilt[i] = 1 / sqrt(total), 1 / total
+        whitened = inverse[i][i] * root.limit[i]
+        for j in range(i):
+            total = 0
+            for k in range(j, i):
+                total -= factor[i][k] * inverse[k][j]
+            inverse[i][j] = total * inverse[i][i]
+            plan.tilt[j] += inverse[i][j]**2
+            whitened += inverse[i][j] * root.limit[j]
+        distance2 += whitened * whitened
+    for i in range(p):
+        largest, plan.tilt[i] = max(largest, plan.tilt[i]), sqrt(plan.tilt[i])
+    for i in range(p):
+        total = 0
+        for j in range(p):
+            total += root.cov[i][j] * plan.tilt[j]
+        root.velocity[i] = total
+    plan.rounding = 1.1e-16 * (8 + largest + 0.25 * distance2)
+    return sqrt(distance2) if largest <= MOST_PRECISION else INFINITY
+
+
+cdef bint _lay_inward(Plan* plan, double distance, Effort effort) noexcept nogil:
+    cdef Leg* leg = &plan.legs[0]
+    cdef double speed2 = 0, lead = 0, cut2 = effort.cut2 - 4, width = 4 * effort.stretch
+    cdef int j
+    for j in range(plan.p):
+        speed2 += plan.tilt[j] * plan.root.velocity[j]
+        if not plan.student:
+            lead += plan.tilt[j] * plan.root.limit[j]
+            cut2 += min(plan.root.limit[j], 0.0)**2  # a small answer must neglect less
+    plan.cut, plan.neglected = sqrt(cut2), 0.05 * exp(-0.5 * cut2)
+    width /= max(1.0, -lead / (3 * sqrt(speed2)))
+    # No set is faster than the root, and one that still matters at t is slower than about
+    # (distance + 3) / t. The slowest have speed 1.
+    leg.count, leg.ends[0] = 0, 0
+    while leg.ends[leg.count] < plan.cut + distance:
+        if leg.count == MOST_PANELS:
+            return False
+        leg.ends[leg.count + 1] = leg.ends[leg.count] + width * max(
+            1 / sqrt(speed2), leg.ends[leg.count] / (distance + 4)
+        )
+        leg.count += 1
+    _place_nodes(leg, -1)
+    return True
+
+
+cdef void _place_nodes(Leg* leg, double direction) noexcept nogil:
+    cdef double half
+    cdef int k, j
+    for k in range(leg.count):
+        half = 0.5 * (leg.ends[k + 1] - leg.ends[k])
+        leg.half[k] = half  # inward, the signs of dt and of the velocity cancel
+        for j in range(NODES):
+            leg.time[k][j] = leg.ends[k] + half * (1 + direction * rule.node[j])
+
+
+@cython.final
+cdef class _Cone:
+    cdef Plan plan
+    cdef int slots
+    cdef double capacity
+    cdef object memory
+    cdef Curve curve
+
+    def __cinit__(self, int p, Curve curve):
+        cdef Plan* plan = &self.plan
+        cdef int level
+        cdef double blocks = 1
+        plan.p, plan.vectors, plan.student = p, (p + WIDTH - 1) // WIDTH, curve is not None
+        plan.low = min(p, LOW_BITS)
+        plan.high = p - plan.low
+        self.curve = curve
+        for level in range(plan.high // 2):
+            blocks = blocks * (plan.high - level) / (level + 1)
+        self.slots = 2 * <int> (blocks + 0.5) if plan.high else 1
+
+    cdef bint prepare(self, Row* row, Effort effort) noexcept nogil:
+        """Plan the row, or tell that it is not for this method."""
+        cdef Plan* plan = &self.plan
+        cdef Leg* outward = &plan.legs[1]
+        cdef int k
+        if not _orient(plan, row):
+            return False
+        cdef double distance = _aim(plan)
+        if not distance <= (1e6 if plan.student else MOST_DISTANCE):
+            return False
+        if not _lay_inward(plan, 0 if plan.student else distance, effort):
+            return False
+        if plan.student:
+            if not self.curve.plan(row, distance, effort) or self.curve.count > MOST_PANELS:
+                return False
+            outward.count, plan.root_rates = self.curve.count, &self.curve.rates[0][0]
+            for k in range(outward.count + 1):
+                outward.ends[k] = self.curve.ends[k]
+            _place_nodes(outward, 1)
+        plan.row = row
+        plan.block_size = (plan.legs[0].count + outward.count) * NODES << plan.low
+        return True
+
+    cdef double size(self) noexcept nogil:
+        """Bytes, were every set live on every panel."""
+        cdef Plan* plan = &self.plan
+        return 8.0 * (self.slots * (plan.block_size + (1 << plan.low)) + (2 << plan.high) + 8)
+
+    cdef double work(self) noexcept nogil:
+        return WORK_PER_PANEL * (self.plan.block_size / NODES) * 2.0**self.plan.high
+
+    cdef int _allocate(self, Team team) except -1 with gil:
+        cdef Plan* plan = &self.plan
+        cdef Py_ssize_t count = <Py_ssize_t> self.size() // 8
+        team.allow(self.size())
+        self.memory = None
+        self.memory, self.capacity = np.empty(count), self.size()  # NumPy asks for huge pages
+        plan.block_error2 = doubles(self.memory, count)
+        plan.blocks = <int*> (plan.block_error2 + (1 << plan.high))
+        plan.slot = plan.blocks + (1 << plan.high)
+        plan.stored = <Stored*> (plan.slot + (1 << plan.high))
+        plan.curves = <double*> (<size_t> (plan.stored + (self.slots << plan.low)) + 63 & ~63)
+        return 0
+
+    cdef int sweep(self, Row* row, Team team) except -1 nogil:
+        cdef Plan* plan = &self.plan
+        cdef int level, high, count = 0, blocks = 1 << plan.high
+        cdef double error2 = 0
+        if self.size() > self.capacity:
+            self._allocate(team)
+        for level in range(plan.high, -1, -1):
+            plan.first_block = count
+            for high in range(blocks):
+                if count_bits(high) == level:
+                    plan.slot[high] = count - plan.first_block + level % 2 * (self.slots // 2)
+                    plan.blocks[count] = high
+                    count += 1
+            team.run(_sweep_blocks, plan, count - plan.first_block,
+                     self.work() * (count - plan.first_block) / blocks)
+        for high in range(blocks):
+            error2 += plan.block_error2[high]
+        row.error[0], row.scale[0] = sqrt(error2), 0
+        if plan.student:
+            self.curve.finish(row, row.value[0], row.error[0])
+        return 0
+
+
+def sweep_cones(problem, estimate, Team team, double tolerance, Curve curve):
+    """Answer the rows that suit this method and decline the others. A t needs a `curve`."""
+    cdef Row row = first_row(problem, estimate)
+    cdef Py_ssize_t _, n = len(problem.lower)
+    cdef _Cone cone = _Cone(min(row.p, MOST_FACES), curve)
+    cdef Effort effort = effort_for(tolerance)
+    with nogil:
+        for _ in range(n):
+            if row.p < MOST_FACES and cone.prepare(&row, effort) and cone.size() <= team.memory:
+                cone.sweep(&row, team)
+            else:
+                decline(&row)
+            next_row(&row)
+
+
+def cone_costs(problem, double tolerance, Curve curve, costs):
+    """Fill in each row's work and bytes, (2, n); infinite for a row that does not suit."""
+    cdef Row row = first_row(problem, None)
+    cdef _Cone cone = _Cone(min(row.p, MOST_FACES), curve)
+    cdef Py_ssize_t k, n = len(problem.lower)
+    cdef double* work = doubles(costs, 2 * n)
+    cdef double* size = work + n
+    for k in range(n):
+        work[k] = size[k] = INFINITY
+        if row.p < MOST_FACES and cone.prepare(&row, effort_for(tolerance)):
+            work[k], size[k] = cone.work(), cone.size()
+        next_row(&row)

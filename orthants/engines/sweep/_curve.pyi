@@ -1,0 +1,7 @@
+from numpy.typing import ArrayLike
+
+from orthants._problem import Floats
+
+class Curve:
+    def __init__(self, whole: bool) -> None: ...
+    def __call__(self, factors: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]: ...

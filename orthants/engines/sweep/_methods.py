@@ -1,0 +1,147 @@
+"""The order in which the sweep's methods are tried, and what they may cost."""
+
+import numpy as np
+
+from orthants._errors import LimitError
+from orthants._memory import check_memory
+from orthants._problem import Estimate, Floats, Problem, Request, blank_estimate
+from orthants.engines.sweep._cone import cone_costs, sweep_cones
+from orthants.engines.sweep._curve import Curve
+from orthants.engines.sweep._paths import polyhedron_costs, sweep_polyhedra
+from orthants.engines.sweep._plane import sweep_planes
+from orthants.engines.sweep._team import Team
+from orthants.engines.sweep._verdict import rows_short_of
+
+ScalingCurve = Curve
+
+WORK_LIMIT = 1e12  # a unit is about a nanosecond
+_RETRY_WORK = 1e10  # the most that is spent on improving an answer
+_DECLINED = 1e300
+# An answer is final with both of these. The estimates are some ten times the true errors.
+_ABSOLUTE, _RELATIVE = 5e-13, 2e-11
+_PLANE_RELATIVE = 1e-12
+# Widths below which coordinates are grown. Under a nearly singular matrix the first is too wide.
+_NARROW = (1.5, 3e-2, 1e-4)
+
+
+def most_work(p: int) -> float:
+    """A bound on the work, and on the bytes, of any problem in p dimensions."""
+    return 1500 * 3.0 ** min(p, 600)
+
+
+def work(problem: Problem, request: Request, enough: float) -> Floats:
+    """Each row's work, counted no further than `enough`; infinite if past the memory limit."""
+    counted, size = _costs(problem, request, enough)
+    counted[size > request.memory] = np.inf
+    return counted
+
+
+def _costs(problem: Problem, request: Request, enough: float) -> Floats:
+    costs = np.empty((2, len(problem)))
+    scaling = problem.df is not None
+    cone_costs(problem, _tolerance(request), Curve(False) if scaling else None, costs)
+    if costs.max() == np.inf:
+        team = Team(request, 0)
+        polyhedron_costs(problem, team, _tolerance(request), scaling, True, enough, costs)
+    return costs
+
+
+def _tolerance(request: Request) -> float:
+    return max(request.abseps, request.releps)
+
+
+def _team(problem: Problem, request: Request) -> Team:
+    """Refuse a problem that is past a limit."""
+    p = problem.dimension
+    if most_work(p) <= min(request.memory, 1e9):
+        return Team(request, 0)
+    counted, size = _costs(problem, request, WORK_LIMIT)
+    if counted.max() > WORK_LIMIT:
+        raise LimitError(
+            f"the sweep over these {p} dimensions needs more than its limit of {WORK_LIMIT:g} "
+            "operations: use GenzBretz(), or Tree() for a structured matrix"
+        )
+    check_memory(size.max(), request.memory, f"the sweep over {p} dimensions", "use GenzBretz()")
+    return Team(request, counted.sum())
+
+
+def solve(problem: Problem, request: Request) -> Estimate:
+    """A normal or a central t."""
+    n, p = problem.lower.shape
+    estimate = blank_estimate(n, p, request.derivatives)
+    curve = None if problem.df is None else Curve(False)
+    team, tolerance = _team(problem, request), _tolerance(request)
+    relative = _RELATIVE if curve is None else np.inf
+    if p == 2 and curve is None and not request.derivatives:
+        sweep_planes(problem, estimate)
+        rough = rows_short_of(estimate, _ABSOLUTE, _PLANE_RELATIVE, request.abseps, request.releps)
+    else:
+        sweep_cones(problem, estimate, team, tolerance, curve)
+        rough = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
+    if not rough:
+        return estimate
+
+    attempts = [(tolerance, 0, 0.0), *([(0.0, 0, 0.0)] if tolerance else [])]
+    if curve is None:
+        attempts += [(0.0, 0, narrow) for narrow in _NARROW]
+    for tolerance, variant, narrow in [*attempts, (0.0, 1, 0.0)]:
+        rows = _worth_trying(problem, request, estimate, rough, narrow)
+        if len(rows):
+            part = problem if len(rows) == n else problem.take(rows)
+            attempt = blank_estimate(len(rows), p, request.derivatives)
+            sweep_polyhedra(part, attempt, team, tolerance, curve, variant, narrow)
+            if n == 1 and estimate.error[0] == _DECLINED:
+                estimate = attempt
+            else:
+                keep_better(estimate, rows, attempt)
+            rough = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
+            if not rough:
+                break
+    return estimate
+
+
+def _worth_trying(
+    problem: Problem, request: Request, estimate: Estimate, rough: list[int], narrow: float
+) -> np.ndarray:
+    """The rough rows that a method applies to, if it is their first or else affordable."""
+    rows = np.array(rough)
+    if narrow:
+        rows = rows[(problem.width[rows] < narrow).any(axis=1)]
+    if len(rows) and most_work(problem.dimension) > min(request.memory, _RETRY_WORK):
+        costs = np.full((2, len(rows)), np.inf)
+        scaling, team = problem.df is not None, Team(request, 0)
+        part = problem.take(rows)
+        polyhedron_costs(part, team, 0, scaling, not narrow, _RETRY_WORK, costs)
+        affordable = (costs[0] <= _RETRY_WORK) & (1.5 * costs[1] <= request.memory)
+        rows = rows[affordable | (estimate.error[rows] == _DECLINED)]
+    return rows
+
+
+def rough_rows(estimate: Estimate, request: Request) -> np.ndarray:
+    """The rows whose error is large, for the request or for their value."""
+    short = rows_short_of(estimate, 1e-11, _RELATIVE, request.abseps, request.releps)
+    return np.array(short, np.intp)
+
+
+def keep_better(estimate: Estimate, rows: np.ndarray, other: Estimate) -> None:
+    """Take from `other`, which answers `rows`, the answers with the smaller error."""
+    with np.errstate(divide="ignore"):
+        better = (
+            np.log(other.error) + other.scale < np.log(estimate.error[rows]) + estimate.scale[rows]
+        )
+    better |= estimate.error[rows] == _DECLINED
+    better &= other.error < _DECLINED
+    estimate.place(rows[better], other, better)
+
+
+def scaling_curve(problem: Problem, request: Request) -> ScalingCurve | None:
+    """A one-row problem's probability under any factor on its limits; None if that is too steep."""
+    curve, team = Curve(True), _team(problem, request)
+    for method in (sweep_cones, sweep_polyhedra):
+        estimate = blank_estimate(1, problem.dimension, False)
+        method(problem, estimate, team, _tolerance(request), curve)
+        if estimate.error[0] <= max(
+            _ABSOLUTE if method is sweep_cones else 1e-9, _tolerance(request)
+        ):
+            return curve
+    return None

@@ -1,0 +1,3 @@
+from orthants._problem import Estimate, Problem
+
+def sweep_planes(problem: Problem, estimate: Estimate) -> None: ...

@@ -1,0 +1,5 @@
+from orthants._problem import Estimate
+
+def rows_short_of(
+    estimate: Estimate, absolute: float, relative: float, abseps: float, releps: float
+) -> list[int]: ...
