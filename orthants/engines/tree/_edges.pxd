@@ -1,0 +1,9 @@
+from orthants.engines.tree._graph cimport Node
+from orthants.engines.tree._panels cimport Kernel
+
+
+cdef double edge_kernel(const Node* node, double left, double right, double x, Kernel* kernel) noexcept nogil
+cdef void leaf_message(const Node* leaf, const double* x, int count, double* logs) noexcept nogil
+cdef void leaf_rates(
+    const Node* leaf, const double* x, int count, double* at_lower, double* at_upper, double* net
+) noexcept nogil

@@ -1,0 +1,290 @@
+"""Concave functions g tabulated on panels, and integrals of exp(g) against a Gaussian kernel.
+
+Tabulating the logarithm keeps relative accuracy in the tails. Since it is concave and each panel
+has a node at either end, no feature can hide between the nodes.
+"""
+
+from libc.math cimport INFINITY, exp, fabs, log, sqrt
+
+from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, store, vec, vexp, vmin
+from orthants.engines.tree._graph cimport clamp
+
+from orthants.engines.tree._rule import lobatto_rule
+
+cdef enum:
+    DEEPEST = 24  # halvings of one stretch of an integral
+    TAIL = 4  # coefficients that measure a panel's error
+
+cdef double WIDEST = 12  # standard deviations of the kernel that one rule is tried on
+
+cdef double[POINTS] NODES, FRACTIONS, WEIGHTS, INVERSE_GAPS
+cdef double[POINTS][POINTS] TO_SERIES, FROM_VALUE
+_nodes, _weights, _to_series = lobatto_rule(POINTS)
+NODES, FRACTIONS, WEIGHTS = _nodes, (_nodes + 1) / 2, _weights / 2
+INVERSE_GAPS = [*(2 / (_nodes[1:] - _nodes[: POINTS - 1])), 0]
+TO_SERIES, FROM_VALUE = _to_series, _to_series.T
+
+
+cdef inline double _node(const Panel* panel, int j) noexcept nogil:
+    return panel.left + (panel.right - panel.left) * FRACTIONS[j]
+
+
+cdef void place_nodes(const Panel* panel, double* nodes) noexcept nogil:
+    cdef int j
+    for j in range(POINTS - 1):
+        nodes[j] = _node(panel, j)
+    nodes[POINTS - 1] = panel.right
+
+
+cdef (double, double) fit(Panel* panel, double reference) noexcept nogil:
+    """Set the series from the values, of which `reference` is typical.
+
+    Returns an estimate of its error, and how far that leans to the right end, from -1 to 1.
+    """
+    cdef double error = 0, right = 0, left = 0, value
+    cdef int j, k
+    for k in range(POINTS):
+        panel.series[k] = 0
+    for j in range(POINTS):
+        value = panel.values[j] - reference
+        for k from 0 <= k < POINTS by WIDTH:
+            store(&panel.series[k], load(&panel.series[k]) + value * load(&FROM_VALUE[j][k]))
+    panel.series[0] += reference
+    for k in range(POINTS - TAIL, POINTS):
+        error += fabs(panel.series[k])
+        right, left = right + panel.series[k], panel.series[k] - left
+    return error, (fabs(right) - fabs(left)) / (fabs(right) + fabs(left) + 1e-300)
+
+
+cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil:
+    """Subtract `top` from a fitted panel, and make it ready for use."""
+    cdef double inverse_width = 1 / (panel.right - panel.left)
+    cdef int j
+    for j in range(POINTS - 1):
+        panel.slopes[j] = (panel.values[j + 1] - panel.values[j]) * INVERSE_GAPS[j] * inverse_width
+    panel.slopes[POINTS - 1] = panel.slopes[POINTS - 2]
+    for j in range(POINTS):
+        panel.values[j] -= top
+        panel.weights[j] = panel.moments[j] = 0
+    panel.series[0] -= top
+    panel.terms = POINTS
+    while panel.terms > 1 and fabs(panel.series[panel.terms - 1]) < 0.1 * tolerance:
+        panel.terms -= 1
+
+
+cdef inline void _sum_series(const Panel* panel, const double* t, double* values) noexcept nogil:
+    """Clenshaw's recurrence at POINTS places, four vectors at a time to hide its latency."""
+    cdef vec[4] twice, last, before
+    cdef vec newest
+    cdef int j, k, v
+    for j from 0 <= j < POINTS by 4 * WIDTH:
+        for v in range(4):
+            twice[v], last[v], before[v] = 2 * load(t + j + v * WIDTH), splat(0), splat(0)
+        for k in range(panel.terms - 1, 0, -1):
+            for v in range(4):
+                newest = twice[v] * last[v] + (panel.series[k] - before[v])
+                before[v] = last[v]
+                last[v] = newest
+        for v in range(4):
+            store(values + j + v * WIDTH, 0.5 * twice[v] * last[v] - before[v] + panel.series[0])
+
+
+cdef double interpolate(Table table, double y) noexcept nogil:
+    """g(y), and minus infinity outside the table."""
+    cdef const Panel* panel = table.panels
+    cdef double t, last = 0, before = 0
+    cdef int k
+    if not panel.left <= y <= panel[table.count - 1].right:
+        return -INFINITY
+    while y > panel.right:
+        panel += 1
+    t = 2 * (y - panel.left) / (panel.right - panel.left) - 1
+    for k in range(panel.terms - 1, 0, -1):
+        last, before = 2 * t * last - before + panel.series[k], last
+    return t * last - before + panel.series[0]
+
+
+cdef inline double _log_kernel(const Kernel* kernel, double u) noexcept nogil:
+    cdef double z = kernel.z + kernel.rate * u
+    return -0.5 * z * z - kernel.tilt * u
+
+
+cdef inline double _kernel_slope(const Kernel* kernel, double u) noexcept nogil:
+    return -kernel.rate * (kernel.z + kernel.rate * u) - kernel.tilt
+
+
+cdef double log_integrand(Table table, const Kernel* kernel, double y, double u) noexcept nogil:
+    """At y = anchor + u. The caller gives both, since either may have the digits."""
+    return interpolate(table, y) + _log_kernel(kernel, u)
+
+
+cdef struct Window:  # where an integrand matters, in u
+    double low, high
+    double top  # about the largest logarithm of the integrand
+    int panel  # where that is
+
+
+cdef inline bint _find_window(
+    Table table, const Kernel* kernel, double depth, Window* window
+) noexcept nogil:
+    """Find the peak with g taken as linear between nodes; the kernel bounds the fall from there."""
+    cdef double low = max(kernel.low, table.panels[0].left - kernel.anchor)
+    cdef double high = min(kernel.high, table.panels[table.count - 1].right - kernel.anchor)
+    cdef double u, start, slope, curvature = kernel.rate * kernel.rate, reach
+    cdef const Panel* panel = table.panels
+    cdef int k = 0, j = 0, step = POINTS // 2
+    if not low < high:
+        return False
+    while k < table.count - 1:
+        u = panel.right - kernel.anchor
+        if u >= high or (u > low and panel.slopes[POINTS - 1] + _kernel_slope(kernel, u) <= 0):
+            break
+        k, panel = k + 1, panel + 1
+    while step:  # the last node at which the integrand still rises
+        u = _node(panel, j + step) - kernel.anchor
+        slope = panel.slopes[j + step - 1] + _kernel_slope(kernel, u)
+        j += step * ((u < high) & ((u <= low) | (slope > 0)))
+        step >>= 1
+    j = min(j, POINTS - 2)
+    start = _node(panel, j) - kernel.anchor
+    u = (panel.slopes[j] + _kernel_slope(kernel, 0)) / curvature
+    u = clamp(clamp(u, start, _node(panel, j + 1) - kernel.anchor), low, high)
+    window.panel = k
+    window.top = panel.values[j] + panel.slopes[j] * (u - start) + _log_kernel(kernel, u)
+    slope = 0
+    if u == low or u == high:
+        slope = panel.slopes[j] + _kernel_slope(kernel, u)
+        slope = max(-slope if u == low else slope, 0.0)
+    reach = 2 * depth / (slope + sqrt(slope * slope + 2 * depth * curvature))
+    window.low, window.high = max(low, u - reach), min(high, u + reach)
+    return window.low < window.high
+
+
+cdef inline (double, double) _apply_rule(
+    const Kernel* kernel, double start, double width, double top, const double* g, double* terms
+) noexcept nogil:
+    """Set the integrand on one stretch. Returns its mean, and the size of its last coefficients."""
+    cdef vec total = splat(0), even = splat(0), odd = splat(0), u, z, term
+    cdef int j
+    for j from 0 <= j < POINTS by WIDTH:
+        u = start + width * load(&FRACTIONS[j])
+        z = kernel.z + kernel.rate * u
+        term = vexp(vmin(load(g + j) - (top + kernel.tilt * u + 0.5 * z * z), splat(300)))
+        store(terms + j, term)
+        total = total + term * load(&WEIGHTS[j])
+        even = even + term * load(&TO_SERIES[POINTS - 2][j])
+        odd = odd + term * load(&TO_SERIES[POINTS - 1][j])
+    return lane_sum(total), fabs(lane_sum(even)) + fabs(lane_sum(odd))
+
+
+cdef void _add_moments(Panel* panel, const double* t, const double* terms, double weight) noexcept nogil:
+    cdef double[POINTS] last, before
+    cdef vec total, newest
+    cdef int j, k
+    for j in range(POINTS):
+        last[j] = weight * WEIGHTS[j] * terms[j]
+        before[j] = last[j] * t[j]
+    for k in range(POINTS):
+        total = splat(0)
+        for j from 0 <= j < POINTS by WIDTH:
+            total = total + load(&last[j])
+            newest = 2 * load(t + j) * load(&last[j]) - load(&before[j])
+            store(&before[j], load(&last[j]))
+            store(&last[j], newest)
+        panel.moments[k] += lane_sum(total)
+
+
+cdef inline double _add_panel(
+    Panel* panel,
+    const Kernel* kernel,
+    const Window* window,
+    double tolerance,
+    double total,
+    double weight,
+) noexcept nogil:
+    """Add a panel's part of the integral, in units of the window's length, to `total`.
+
+    The panel's own nodes serve where they resolve the kernel. Elsewhere g is interpolated, on
+    stretches that are halved until the rule is accurate. Its error is about the square of the last
+    coefficients, since it integrates twice the degree that it interpolates.
+    """
+    cdef double[POINTS] t, g, terms
+    cdef double[DEEPEST] ends
+    cdef double left = panel.left - kernel.anchor, right = panel.right - kernel.anchor
+    cdef double span = panel.right - panel.left, length = window.high - window.low
+    cdef double start = max(left, window.low), width, mean, tail, share
+    cdef int j, level = 0
+    ends[0] = min(right, window.high)
+    if not start < ends[0]:
+        return total
+    cdef bint whole = (
+        kernel.low <= left and right <= kernel.high
+        and span <= 2 * length and span * kernel.rate <= WIDEST
+    )
+    while level >= 0:
+        width = span if whole else ends[level] - start
+        if width * kernel.rate <= WIDEST:
+            if whole:
+                mean, tail = _apply_rule(kernel, left, span, window.top, panel.values, terms)
+            else:
+                for j in range(POINTS):
+                    t[j] = 2 * (start - left) / span - 1 + 2 * width / span * FRACTIONS[j]
+                _sum_series(panel, t, g)
+                mean, tail = _apply_rule(kernel, start, width, window.top, g, terms)
+            share = width / length
+            if tail * tail * share <= tolerance * mean * (total + mean * share) or level == DEEPEST - 1:
+                total += mean * share
+                if weight and whole:
+                    for j in range(POINTS):
+                        panel.weights[j] += weight * width * WEIGHTS[j] * terms[j]
+                elif weight:
+                    _add_moments(panel, t, terms, weight * width)
+                start, level = ends[level], level - 1
+                continue
+        if not (whole and ends[0] - start < 0.7 * span):
+            ends[level + 1] = 0.5 * (start + ends[level])
+            level += 1
+        whole = False
+    return total
+
+
+cdef double _integrate(
+    Table table, const Kernel* kernel, const Window* window, double tolerance, double weight
+) noexcept nogil:
+    """From the peak outwards, so that the small parts are judged against the large."""
+    cdef double total = 0
+    cdef int k = window.panel, step = 1
+    while True:
+        total = _add_panel(&table.panels[k], kernel, window, tolerance, total, weight)
+        k += step
+        if step > 0 and (k == table.count or table.panels[k].left - kernel.anchor >= window.high):
+            k, step = window.panel - 1, -1
+        if step < 0 and (k < 0 or table.panels[k].right - kernel.anchor <= window.low):
+            return total * (window.high - window.low)
+
+
+cdef double log_integral(Table table, const Kernel* kernel, Precision precision) noexcept nogil:
+    """The logarithm of the integral of exp(g) times the kernel, times rate / sqrt(2 pi)."""
+    cdef Window window
+    if not _find_window(table, kernel, precision.depth, &window):
+        return -INFINITY
+    cdef double total = _integrate(table, kernel, &window, precision.tolerance, 0)
+    return window.top + log(0.3989422804014327 * kernel.rate * total)
+
+
+cdef void distribute(
+    Table table, const Kernel* kernel, Precision precision, double logarithm, double weight
+) noexcept nogil:
+    """Add `weight` times the derivatives of `log_integral`, whose value is given, to the panels."""
+    cdef Window window
+    if _find_window(table, kernel, precision.depth, &window):
+        weight *= 0.3989422804014327 * kernel.rate * exp(window.top - logarithm)
+        _integrate(table, kernel, &window, precision.tolerance, weight)
+
+
+cdef void gather_weights(Panel* panel) noexcept nogil:
+    """Turn the derivatives in the coefficients into derivatives in the values."""
+    cdef int j, k
+    for k in range(POINTS):
+        for j in range(POINTS):
+            panel.weights[j] += panel.moments[k] * TO_SERIES[k][j]

@@ -1,0 +1,3 @@
+from orthants._problem import Estimate, Problem, Request
+
+def solve_rows(problem: Problem, request: Request, estimate: Estimate) -> int: ...

@@ -1,0 +1,3 @@
+from orthants._problem import Floats
+
+def accepted(corr: Floats, smooth_factor: bool) -> bytearray: ...

@@ -1,0 +1,269 @@
+"""Find the structure of a correlation matrix, and describe it as a `Graph` of p + 2 nodes at most.
+
+A Markov tree and a tridiagonal matrix both lie on the spanning tree of the strongest correlations
+(Chow and Liu 1968). Every other entry is checked as that tree grows, so a matrix without structure
+is rejected at its third variable.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport copysign, fabs, sqrt, sqrtl
+from libc.stdlib cimport free, malloc
+
+from orthants._numerics.buffers cimport doubles
+from orthants.engines.tree._graph cimport COPY, LEAF, MARKOV, WINDOW, Graph, Kind, Node, clamp
+
+
+cdef struct Defect:
+    double worst, excess
+
+
+cdef struct Vertex:
+    int added  # the coordinate that joined the tree at this step
+    int parent, descendants, place, next_place
+    int[2] neighbours
+    int degree
+    double strength  # of the best link to the tree; negative once the vertex has joined
+
+
+cdef inline double _tolerance(int p) noexcept nogil:
+    """What scaling a covariance, or inverting a precision matrix, may leave in an entry."""
+    return DBL_EPSILON * (32 + 4.0 * p)
+
+
+cdef inline void _compare(Defect* defect, double entry, double model) noexcept nogil:
+    cdef double gap = fabs(entry - model)
+    defect.worst = max(defect.worst, gap)
+    defect.excess += max(gap - 2 * DBL_EPSILON * fabs(entry), 0.0)
+
+
+cdef inline void _set(
+    Graph* graph, int i, Kind kind, int coordinate, int parent, double link, double spread
+) noexcept nogil:
+    cdef Node* node = &graph.nodes[i]
+    node.kind, node.coordinate, node.parent = kind, coordinate, parent
+    node.link, node.spread = link, spread
+
+
+cdef inline double _spread(double link) noexcept nogil:
+    return sqrt((1 - link) * (1 + link))
+
+
+cdef void _finish(Graph* graph, int size, Defect defect, bint one_factor) noexcept nogil:
+    """Mark copies and leaves, and list each node's children."""
+    cdef Node* nodes = graph.nodes
+    cdef Node* node
+    cdef int i
+    _set(graph, 0, MARKOV, -1, 0, 0, 0)
+    nodes[0].first_child = 0
+    for i in range(1, size):
+        node = &nodes[i]
+        node.first_child = 0
+        if nodes[node.parent].kind == COPY:
+            node.link *= nodes[node.parent].link
+            node.parent = nodes[node.parent].parent
+        if node.spread == 0:
+            node.kind = COPY
+    for i in range(size - 1, 0, -1):
+        node = &nodes[i]
+        if node.kind != COPY and node.first_child == 0:
+            node.kind = LEAF
+        node.next_sibling = nodes[node.parent].first_child
+        nodes[node.parent].first_child = i
+    graph.size, graph.one_factor = size, one_factor
+    graph.worst_defect, graph.mean_defect = defect.worst, 2 * defect.excess / size / size
+
+
+cdef void _factor_tridiagonal(Graph* graph, int p, Defect* defect) noexcept nogil:
+    """Turn a path, whose links hold the correlations, into its Cholesky factor.
+
+    Extra precision keeps the rounding of one pivot from passing into all that follow.
+    """
+    cdef long double link, spread = 0
+    cdef Node* node
+    cdef int i
+    for i in range(1, p + 1):
+        node = &graph.nodes[i]
+        if fabs(node.link) < spread:
+            link = node.link / spread
+        else:
+            link = copysign(1, node.link) if spread > 0 else 0
+            _compare(defect, node.link, link * spread)
+        spread = sqrtl((1 - link) * (1 + link))
+        _set(graph, i, WINDOW, node.coordinate, i - 1 if link != 0 else 0, link, spread)
+
+
+cdef void describe_band(const double* rho, int p, bint markov, Graph* graph) noexcept nogil:
+    cdef Defect defect = Defect(0, 0)
+    cdef double link
+    cdef int i
+    for i in range(p):
+        link = clamp(rho[i - 1], -1, 1) if i else 0
+        _set(graph, i + 1, MARKOV, i, i if link else 0, link, _spread(link))
+    if not markov:
+        _factor_tridiagonal(graph, p, &defect)
+    _finish(graph, p + 1, defect, False)
+
+
+cdef void _grow(
+    const double* corr, int p, Vertex* vertices, Defect* markov, Defect* banded
+) noexcept nogil:
+    """Prim's algorithm, until the tree is whole or neither structure is possible."""
+    cdef double tolerance = _tolerance(p), strongest
+    cdef const double* row
+    cdef const double* parent_row
+    cdef int step, k, other, parent, newest = 0
+    for k in range(p):
+        vertices[k].strength, vertices[k].parent = 0, 0
+    for step in range(p):
+        vertices[step].added, vertices[newest].strength = newest, -1
+        parent = vertices[newest].parent
+        row, parent_row = corr + <Py_ssize_t> newest * p, corr + <Py_ssize_t> parent * p
+        for k in range(step):
+            other = vertices[k].added
+            if other != parent:
+                _compare(markov, row[other], row[parent] * parent_row[other])
+                _compare(banded, row[other], 0)
+        if markov.worst > tolerance and banded.worst > tolerance:
+            return
+        parent, strongest = newest, -1
+        for k in range(p):
+            if 0 <= vertices[k].strength < fabs(row[k]):
+                vertices[k].strength, vertices[k].parent = fabs(row[k]), parent
+            if vertices[k].strength > strongest:
+                strongest, newest = vertices[k].strength, k
+
+
+cdef void _describe_tree(const double* corr, int p, Vertex* vertices, Graph* graph) noexcept nogil:
+    cdef Vertex* vertex
+    cdef Vertex* parent
+    cdef double link
+    cdef int step, k
+    for k in range(p):
+        vertices[k].descendants = 0
+    for step in range(p - 1, 0, -1):
+        vertex = &vertices[vertices[step].added]
+        vertices[vertex.parent].descendants += vertex.descendants + 1
+    vertices[0].place, vertices[0].next_place = 1, 2
+    _set(graph, 1, MARKOV, 0, 0, 0, 1)
+    for step in range(1, p):
+        k = vertices[step].added
+        vertex = &vertices[k]
+        parent = &vertices[vertex.parent]
+        vertex.place, vertex.next_place = parent.next_place, parent.next_place + 1
+        parent.next_place += vertex.descendants + 1
+        link = clamp(corr[<Py_ssize_t> k * p + vertex.parent], -1, 1)
+        _set(graph, vertex.place, MARKOV, k, parent.place, link, _spread(link))
+
+
+cdef inline bint _join(Vertex* vertex, int neighbour) noexcept nogil:
+    if vertex.degree == 2:
+        return False
+    vertex.neighbours[vertex.degree] = neighbour
+    vertex.degree += 1
+    return True
+
+
+cdef bint _describe_path(const double* corr, int p, Vertex* vertices, Graph* graph) noexcept nogil:
+    """Lay the tree out from one end, unless it branches."""
+    cdef int i, k, following, previous = -1
+    cdef double link
+    for k in range(p):
+        vertices[k].degree = 0
+    for k in range(1, p):
+        if not (_join(&vertices[k], vertices[k].parent) and _join(&vertices[vertices[k].parent], k)):
+            return False
+    k = 0
+    while vertices[k].degree == 2:
+        k += 1
+    for i in range(1, p + 1):
+        link = corr[<Py_ssize_t> k * p + previous] if i > 1 else 0
+        graph.nodes[i].coordinate, graph.nodes[i].link = k, link
+        following = vertices[k].neighbours[vertices[k].neighbours[0] == previous]
+        previous, k = k, following
+    return True
+
+
+cdef int _strongest(const double* row, int p, int skipped, int also_skipped) noexcept nogil:
+    cdef int k, best = -1
+    for k in range(p):
+        if k != skipped and k != also_skipped and (best < 0 or fabs(row[k]) > fabs(row[best])):
+            best = k
+    return best
+
+
+cdef bint _describe_factor(const double* corr, int p, Graph* graph, Defect* defect) noexcept nogil:
+    """The three largest loadings fix the first of them, and that one fixes the rest."""
+    cdef int first = _strongest(corr, p, 0, 0), i, j
+    cdef const double* row = corr + <Py_ssize_t> first * p
+    cdef int second = _strongest(row, p, first, first)
+    cdef int third = _strongest(row, p, first, second)
+    cdef long double square = <long double> row[second] * row[third], pivot, loading
+    cdef Node* leaves = graph.nodes + 2
+    cdef double tolerance = _tolerance(p)
+    square /= corr[<Py_ssize_t> second * p + third]
+    if not square > 0:
+        return False
+    pivot = sqrtl(min(square, 1))
+    _set(graph, 1, MARKOV, -1, 0, 0, 1)
+    for i in range(p):
+        loading = pivot if i == first else min(max(row[i] / pivot, -1), 1)
+        _set(graph, i + 2, MARKOV, i, 1, loading, sqrtl((1 - loading) * (1 + loading)))
+        for j in range(i):
+            _compare(defect, corr[<Py_ssize_t> i * p + j], leaves[i].link * leaves[j].link)
+        if defect.worst > tolerance:
+            return False
+    # The loadings are quotients of rounded entries, even where the products come out right.
+    defect.worst = max(defect.worst, DBL_EPSILON)
+    return True
+
+
+cdef bint detect(const double* corr, int p, Graph* graph) except -1 nogil:
+    """Whether the matrix has a structure; if so, `graph` describes it."""
+    cdef Defect markov = Defect(0, 0), banded = Defect(0, 0), factor = Defect(0, 0)
+    cdef Vertex* vertices = <Vertex*> malloc(p * sizeof(Vertex))
+    cdef bint found = True
+    if vertices == NULL:
+        raise MemoryError()
+    _grow(corr, p, vertices, &markov, &banded)
+    if markov.worst <= _tolerance(p):
+        _describe_tree(corr, p, vertices, graph)
+        _finish(graph, p + 1, markov, False)
+    elif banded.worst <= _tolerance(p) and _describe_path(corr, p, vertices, graph):
+        _factor_tridiagonal(graph, p, &banded)
+        _finish(graph, p + 1, banded, False)
+    elif _describe_factor(corr, p, graph, &factor):
+        _finish(graph, p + 2, factor, True)
+    else:
+        found = False
+    free(vertices)
+    return found
+
+
+cdef bint _has_smooth_factor(const Graph* graph) noexcept nogil:
+    cdef int i
+    for i in range(2, graph.size):
+        if graph.nodes[i].kind != LEAF:
+            return False
+    return graph.one_factor
+
+
+def accepted(corr, bint smooth_factor):
+    """A byte for each matrix: whether it has a structure, or one factor with no loading of +-1."""
+    cdef Py_ssize_t count = len(corr), k
+    cdef int p = corr.shape[1]
+    cdef const double* entries = doubles(corr, count * p * p)
+    cdef bytearray answers = bytearray(count)
+    cdef char* answer = answers
+    cdef Graph graph
+    graph.nodes = <Node*> malloc((p + 2) * sizeof(Node))
+    if graph.nodes == NULL:
+        raise MemoryError()
+    try:
+        with nogil:
+            for k in range(count):
+                answer[k] = detect(entries + k * p * p, p, &graph) and (
+                    not smooth_factor or _has_smooth_factor(&graph)
+                )
+    finally:
+        free(graph.nodes)
+    return answers
