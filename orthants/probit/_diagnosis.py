@@ -1,0 +1,147 @@
+"""What can make a fit meaningless, found before it and after it, and named."""
+
+import numpy as np
+
+from orthants.probit._calculus import Array, jacobian
+from orthants.probit._start import signed_rows
+from orthants.probit._structures import Structure, standardise
+from orthants.probit._table import Table, involved, null_space
+
+_CERTAIN_MARGIN = 5.0  # a response fitted this many standard deviations from zero is as if certain
+_SINGULAR = 1e-6  # a correlation matrix with a smaller eigenvalue has reached the boundary
+_WIDEST_SD_RATIO = 100.0
+_FLAT = 1e-3  # less information than this means a standard error above 30 in a free parameter
+
+
+class ProbitWarning(UserWarning):
+    """The data or the fit have a fault that the estimates alone would not show."""
+
+    __module__ = "orthants.probit"
+
+
+def check_responses(table: Table, structure: Structure) -> list[str]:
+    """Refuse a constant response, unless all its parameters are shared; then return a caution."""
+    constant = np.flatnonzero(~((table.signs > 0).any(0) & (table.signs < 0).any(0)))
+    cautions = [
+        f"constant response: {table.responses[j]!r} has the same value for every subject"
+        for j in constant
+    ]
+    if cautions and not (table.shared and structure.pooled and len(constant) < structure.p):
+        raise ValueError(f"{cautions[0]}, so its parameters cannot be estimated; leave it out")
+    return cautions
+
+
+def check_identified(table: Table, structure: Structure) -> None:
+    """Refuse a model in which some change of the parameters changes no probability."""
+    seen = table.signs != 0
+    if structure.variances:
+        means = table.design @ np.cos(1 + np.arange(table.k))  # at a point with no coincidences
+        rescalings = means[:, :, None] * np.eye(structure.p)[:, 1:]
+        null = null_space(np.concatenate([table.design, rescalings], axis=2)[seen])
+        if len(null):
+            raise ValueError(
+                "unidentified model: the coefficients can absorb the variance of "
+                f"{involved(null[:, table.k :], table.responses[1:])}. structure='covariance' "
+                "needs coefficients shared between responses; use structure='unstructured'"
+            )
+    together = seen.T.astype(float) @ seen > 0
+    if structure.saturated and not together.all():
+        a, b = np.argwhere(~together)[0]
+        raise ValueError(
+            f"unidentified model: responses {table.responses[a]!r} and {table.responses[b]!r} are "
+            "never observed together; use a structure such as 'ar1' or 'exchangeable'"
+        )
+    if structure.size and not structure.saturated:
+        slopes = jacobian(structure.matrix, np.full(structure.size, 0.9))
+        null = null_space(slopes[:, together].T)
+        if len(null):
+            raise ValueError(
+                "unidentified model: the pairs of responses observed together do not determine "
+                + involved(null, structure.names(table.responses))
+            )
+
+
+def check_separation(table: Table, independent_gamma: Array) -> None:
+    """Refuse data in which some direction of the coefficients never lowers the likelihood.
+
+    The independent fit has run far along any such direction, so the responses that it leaves
+    uncertain do not feel it. A linear programme searches the directions that they do not feel.
+    """
+    rows, _ = signed_rows(table)
+    certain = rows @ independent_gamma > _CERTAIN_MARGIN
+    candidates = null_space(rows[~certain]) if not certain.all() else np.eye(table.k)
+    if not len(candidates):
+        return
+    from scipy.optimize import linprog
+
+    margins = rows[certain] @ candidates.T
+    best = linprog(-margins.sum(0), A_ub=-margins, b_ub=np.zeros(len(margins)), bounds=(-1, 1))
+    if best.success and -best.fun > 1e-6:
+        effects = table.to_beta @ (best.x @ candidates) * np.linalg.norm(table.to_gamma, axis=0)
+        raise ValueError(
+            f"separation: a combination of {involved(effects, table.coefficients)} predicts some "
+            "responses perfectly, so the likelihood has no maximum; leave a covariate out, or "
+            "use sample_posterior, whose prior keeps the coefficients finite"
+        )
+
+
+def has_escaped(structure: Structure, free: Array) -> bool:
+    """Whether the matrix is so near the edge of its space that climbing on would show no more."""
+    sd, corr = standardise(structure.matrix_of_free(free))
+    return bool(sd.max() > _WIDEST_SD_RATIO * sd.min() or np.linalg.eigvalsh(corr)[0] < _SINGULAR)
+
+
+def degeneracy(table: Table, structure: Structure, point: Array, information: Array) -> str | None:
+    """Name what keeps the end of a climb from being an isolated maximum, if anything does."""
+    free = point[table.k :]
+    sd, corr = standardise(structure.matrix_of_free(free))
+    if sd.max() > _WIDEST_SD_RATIO * sd.min():
+        return _ridge(table, sd)
+    if has_escaped(structure, free):
+        return _boundary(table, corr)
+    values, vectors = np.linalg.eigh(information)
+    if values[0] > _FLAT * min(1.0, table.weights.mean()):
+        return None
+    direction = vectors[:, 0]
+    of_variances = direction[len(point) - structure.variances :]
+    if np.linalg.norm(of_variances) > 0.01:
+        return _ridge(table, sd)
+    if np.linalg.eigvalsh(corr)[0] < 0.25 and np.linalg.norm(direction[table.k :]) > 0.9:
+        return _boundary(table, corr)
+    moved = np.concatenate(
+        [
+            table.to_beta @ direction[: table.k] * np.linalg.norm(table.to_gamma, axis=0),
+            direction[table.k :] @ jacobian(structure.natural, free),
+        ]
+    )
+    names = table.coefficients + structure.names(table.responses)
+    return (
+        "ridge: the likelihood is flat or not concave in "
+        f"{involved(moved * (np.abs(moved) > 0.1 * np.abs(moved).max()), names)}, "
+        "so these data leave the model unidentified"
+    )
+
+
+def _ridge(table: Table, sd: Array) -> str:
+    return (
+        "ridge: the likelihood has no isolated maximum, but stays level or rises as the variances "
+        f"move apart (that of {table.responses[sd.argmax()]!r} had reached "
+        f"{(sd.max() / sd.min()) ** 2:.3g} times that of {table.responses[sd.argmin()]!r}); "
+        "use structure='unstructured'"
+    )
+
+
+def _boundary(table: Table, corr: Array) -> str:
+    values, vectors = np.linalg.eigh(corr)
+    a, b = np.unravel_index(np.abs(np.triu(corr, 1)).argmax(), corr.shape)
+    if 1 - abs(corr[a, b]) < max(10 * values[0], 1e-3) and abs(corr[a, b]) > 0.75:
+        return (
+            f"boundary: the correlation of {table.responses[a]!r} and {table.responses[b]!r} is "
+            f"running to {np.sign(corr[a, b]):.0f}; leave one of them out, or use a simpler "
+            "structure"
+        )
+    members = involved(vectors[:, 0] * (np.abs(vectors[:, 0]) > 0.1), table.responses)
+    return (
+        f"boundary: the correlation matrix is running to a singular one, in which the multiple "
+        f"correlation among {members} is 1; use a simpler structure"
+    )

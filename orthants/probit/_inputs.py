@@ -1,0 +1,227 @@
+"""Users' arrays, checked and brought to one form."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthants.probit._calculus import Array
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """For each of the p responses, its n by k matrix and the names of the columns."""
+
+    blocks: list[Array]
+    names: list[list[str]]
+    shared: bool  # one vector of coefficients serves every response
+    subjects: pd.Index
+
+    def slices(self) -> list[slice]:
+        """Where each response's coefficients stand among all of them."""
+        widths = [len(names) for names in self.names]
+        ends = widths if self.shared else np.cumsum(widths).tolist()
+        return [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
+
+    def coefficient_names(self, responses: Sequence[str]) -> list[str]:
+        if self.shared:
+            return self.names[0]
+        pairs = zip(responses, self.names, strict=True)
+        return [f"{response}:{name}" for response, names in pairs for name in names]
+
+    def means(self, coefficients: Array) -> Array:
+        """The n by p latent means; NaN where a covariate is missing."""
+        pairs = zip(self.blocks, self.slices(), strict=True)
+        return np.column_stack([block @ coefficients[part] for block, part in pairs])
+
+    def unknown(self) -> Array:
+        return np.column_stack([np.isnan(block).any(1) for block in self.blocks])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    y: Array  # n by p: 0, 1 or NaN
+    responses: list[str]
+    events: list[str]  # the levels of text responses that count as 1
+    covariates: Covariates
+    weights: Array
+
+
+def from_arrays(y: Any, X: Any, weights: Any, response_names: Any, covariate_names: Any) -> Inputs:
+    if not isinstance(y, pd.DataFrame | pd.Series):
+        table = _unmasked("y", y)
+        if table.ndim not in (1, 2):
+            raise ValueError(f"y must be n by p, got shape {table.shape}")
+        frame = pd.DataFrame(table)
+        frame.columns = [f"y{j + 1}" for j in range(frame.shape[1])]
+    else:
+        frame = pd.DataFrame(y)
+    n, p = frame.shape
+    if not frame.size:
+        raise ValueError(f"y is empty: it has shape {frame.shape}")
+    labels = frame.columns if response_names is None else response_names
+    responses = distinct_names("response_names", labels, p)
+    _check_same_rows([y, weights, *(X if isinstance(X, list | tuple) else [X])])
+    coded, events = code_responses([frame.iloc[:, j] for j in range(p)], responses)
+    covariates = read_covariates("X", X, p, covariate_names)
+    if len(covariates.subjects) != n:
+        raise ValueError(f"y has {n} rows, but X has {len(covariates.subjects)}")
+    lacking = np.argwhere(covariates.unknown() & ~np.isnan(coded))
+    if len(lacking):
+        row, j = lacking[0]
+        raise ValueError(
+            f"X has NaN in row {row}, where response {responses[j]!r} is observed: "
+            "set that response to NaN to leave it out"
+        )
+    if isinstance(y, pd.DataFrame | pd.Series):
+        covariates = Covariates(covariates.blocks, covariates.names, covariates.shared, y.index)
+    return Inputs(coded, responses, events, covariates, read_weights(weights, n))
+
+
+def read_covariates(
+    argument: str, X: Any, p: int, names: Any = None, shared_if_in_doubt: bool = True
+) -> Covariates:
+    """Read any of the three forms of Moffa and Kuipers' Table 1."""
+    shared = False
+    if _is_list_of_matrices(X, p, shared_if_in_doubt):
+        sources = list(X)
+        blocks = [_matrix(f"{argument}[{j}]", source) for j, source in enumerate(sources)]
+        if len({len(block) for block in blocks}) > 1:
+            rows = [len(block) for block in blocks]
+            raise ValueError(f"the matrices in {argument} must have equally many rows, got {rows}")
+        if names is not None and len(names) != p:
+            raise ValueError(f"covariate_names must hold {p} lists, like X, got {names!r}")
+        given = [None] * p if names is None else list(names)
+    else:
+        sources, given = [X] * p, [names] * p
+        values = numbers(argument, X)
+        shared = values.ndim == 3
+        if shared and values.shape[1] != p:
+            raise ValueError(f"{argument} must be n by {p} by k, got shape {values.shape}")
+        blocks = list(values.swapaxes(0, 1)) if shared else [_matrix(argument, values)] * p
+    labels = [
+        distinct_names("covariate_names", _labels(source, block, names), block.shape[1])
+        for source, block, names in zip(sources, blocks, given, strict=True)
+    ]
+    labelled = isinstance(sources[0], pd.DataFrame | pd.Series)
+    subjects = sources[0].index if labelled else pd.RangeIndex(len(blocks[0]))
+    return Covariates(blocks, labels, shared, subjects)
+
+
+def code_responses(columns: Sequence[pd.Series], names: Sequence[str]) -> tuple[Array, list[str]]:
+    """Code the columns as 0, 1 and NaN; of two text levels, the later in order is 1."""
+    levels = [_levels(column) for column in columns]
+    texts = {level for found in levels for level in found if isinstance(level, str)}
+    coded, events = [], []
+    for column, name, found in zip(columns, names, levels, strict=True):
+        if len(found) == 1 and found[0] in texts and len(texts) == 2:
+            # A constant column takes its coding from the others.
+            found = next((pair for pair in levels if set(pair) == texts), sorted(texts))
+        if all(level in (0, 1) for level in found):
+            event = 1
+        elif len(found) <= 2 and all(isinstance(level, str) for level in found):
+            event = found[-1]
+            events.append(event)
+        else:
+            shown = ", ".join(map(repr, found[:5])) + (", ..." if len(found) > 5 else "")
+            raise ValueError(
+                f"response {name!r} must be 0/1, boolean or two-level text, but it holds {shown}"
+            )
+        coded.append(np.where(column.isna(), np.nan, column.isin([event])))
+    return np.column_stack(coded), list(dict.fromkeys(events))
+
+
+def read_weights(weights: Any, n: int) -> Array:
+    if weights is None:
+        return np.ones(n)
+    values = numbers("weights", weights)
+    if values.shape != (n,):
+        raise ValueError(f"weights must hold {n} numbers, got shape {values.shape}")
+    wrong = np.flatnonzero(~(values >= 0))
+    if len(wrong):
+        raise ValueError(f"weights must be zero or more, got {values[wrong[0]]} in row {wrong[0]}")
+    return values
+
+
+def numbers(argument: str, values: Any) -> Array:
+    """A float copy, with NaN for whatever is missing and nothing infinite."""
+    array = _unmasked(argument, values)
+    try:
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"it has type {array.dtype}")
+        floats = np.where(pd.isna(array), np.nan, array).astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must hold real numbers: {error}") from None
+    if np.isinf(floats).any():
+        place = np.argwhere(np.isinf(floats))[0].tolist()
+        raise ValueError(f"{argument} has an infinite value at {place}")
+    return floats
+
+
+def default_names(count: int) -> list[str]:
+    return [f"x{k + 1}" for k in range(count)]
+
+
+def distinct_names(argument: str, labels: Iterable[Any], count: int) -> list[str]:
+    names = [labels] if isinstance(labels, str) else [str(label) for label in labels]
+    if len(names) != count:
+        raise ValueError(f"{argument} must hold {count} names, got {len(names)}")
+    repeated = [name for name, times in Counter(names).items() if times > 1]
+    if repeated:
+        raise ValueError(f"{argument} must differ, but {repeated[0]!r} is repeated")
+    return names
+
+
+def _unmasked(argument: str, values: Any) -> Array:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{argument} has rows of unequal length") from None
+    # NumPy would turn a NaN among strings into the text "nan".
+    return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array
+
+
+def _is_list_of_matrices(X: Any, p: int, shared_if_in_doubt: bool) -> bool:
+    """Tell p matrices, n by k each, from the nested lists of an n by p by k or n by k array."""
+    if not isinstance(X, list | tuple) or len(X) != p:
+        return False
+    if any(isinstance(item, pd.DataFrame | pd.Series) for item in X):
+        return True
+    shapes = {_unmasked("X", item).shape for item in X}
+    if len(shapes) > 1:
+        return True
+    (shape,) = shapes
+    return len(shape) == 2 and not (shape[0] == p and shared_if_in_doubt)
+
+
+def _matrix(argument: str, source: Any) -> Array:
+    values = numbers(argument, source)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"{argument} must be n by k or n by p by k, got shape {values.shape}")
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _labels(source: Any, block: Array, given: Any) -> Iterable[Any]:
+    if given is not None:
+        return given
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return pd.DataFrame(source).columns
+    return default_names(block.shape[1])
+
+
+def _levels(column: pd.Series) -> list[Any]:
+    found = column.dropna().drop_duplicates()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return found.sort_values().tolist()
+    return sorted(found.tolist(), key=lambda level: (str(level).casefold(), str(level)))
+
+
+def _check_same_rows(arguments: Sequence[Any]) -> None:
+    indexes = [item.index for item in arguments if isinstance(item, pd.DataFrame | pd.Series)]
+    if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes):
+        raise ValueError("the pandas row labels of y, X and weights disagree: align them first")

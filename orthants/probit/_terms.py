@@ -1,0 +1,153 @@
+"""The two sides of a formula, evaluated by formulaic.
+
+What formulaic learns from the data (levels, centres, knots) is kept in builtin types, so that a
+stored fit does not depend on the layout of formulaic's classes.
+"""
+
+import copy
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthants._optional import require
+from orthants.probit._calculus import Array
+
+Context = Mapping[str, Any]
+Terms = dict[str, Any]
+
+
+def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> list[pd.Series]:
+    """The columns on the left side, before any coding."""
+    columns = []
+    with _explained(formula):
+        for term in _parse(formula, list(data.columns)).lhs:
+            name = term.factors[0].expr
+            if len(term.factors) == 1 and name in data.columns:
+                columns.append(data[name])
+                continue
+            spec = _formulaic().ModelSpec(formula=[term])
+            values, spec = _materialise(spec, data, context)
+            if values.shape[1] != 1:
+                raise ValueError(f"response {name!r} must be one column of 0/1 or booleans")
+            # A comparison would turn a missing value into False.
+            known = data[_variables(spec, "data")].notna().all(axis=1)
+            columns.append(pd.Series(np.where(known, values[:, 0], np.nan), name=name))
+    return columns
+
+
+def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Terms, Array]:
+    """The right side's recipe, and its matrix with NaN in the rows that lack a value."""
+    data = data.copy(deep=False)
+    for name in data.select_dtypes("category"):
+        data[name] = data[name].cat.remove_unused_categories()
+    available = list(data.columns) if "." in formula else []
+    with _explained(formula):
+        fresh = _formulaic().ModelSpec(formula=_parse(formula, available).rhs)
+        matrix, spec = _materialise(copy.deepcopy(fresh), data, context)
+        complete = data[_variables(spec, "data")].notna().all(axis=1).to_numpy()
+        if np.isnan(matrix).all() and complete.any():
+            # One missing value has spoilt a statistic such as a centre.
+            matrix[complete], spec = _materialise(fresh, data[complete], context)
+    if np.isinf(matrix).any():
+        row, column = np.argwhere(np.isinf(matrix))[0]
+        raise ValueError(f"covariate {spec.column_names[column]!r} is infinite in row {row}")
+    outside = {name: context[name] for name in _variables(spec, "context") if name in context}
+    terms = {
+        "formula": formula,
+        "available": available,
+        "columns": [str(name) for name in spec.column_names],
+        "transforms": spec.transform_state,
+        "levels": {
+            factor: state.get("categories") for factor, (_, state) in spec.encoder_state.items()
+        },
+        "constants": {name: value for name, value in outside.items() if _is_constant(value)},
+    }
+    return plain(terms), matrix
+
+
+def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
+    """The right side on new data, coded as it was for the fit."""
+    formulaic = _formulaic()
+    kind = formulaic.parser.types.Factor.Kind
+    with _explained(terms["formula"]), warnings.catch_warnings():
+        # An unknown level would otherwise be coded as the reference level.
+        warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+        spec = formulaic.ModelSpec(
+            formula=_parse(terms["formula"], terms["available"]).rhs,
+            transform_state=copy.deepcopy(terms["transforms"]),
+            encoder_state={
+                factor: (kind.NUMERICAL, {})
+                if levels is None
+                else (kind.CATEGORICAL, {"categories": list(levels)})
+                for factor, levels in terms["levels"].items()
+            },
+        )
+        matrix, spec = _materialise(spec, data, {**context, **terms["constants"]})
+    columns = [str(name) for name in spec.column_names]
+    if columns != terms["columns"] or spec.transform_state.keys() != terms["transforms"].keys():
+        raise ValueError(
+            f"data does not code as in the fit: it gives {columns} for {terms['columns']}"
+        )
+    return matrix
+
+
+def plain(value: Any) -> Any:
+    """`value`, with NumPy's and pandas' types replaced by Python's own."""
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | pd.Index):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(plain, value))
+    if isinstance(value, pd.Timestamp) and not value.nanosecond:
+        return value.to_pydatetime()
+    return value
+
+
+def callers_names() -> Context:
+    """The variables in sight of whoever called the function that calls this."""
+    frame = sys._getframe(2)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def _formulaic() -> Any:
+    return require("formulaic", "MultivariateProbit.from_formula")
+
+
+def _parse(formula: str, available: list[Any]) -> Any:
+    parsed = _formulaic().Formula.from_spec(
+        formula, context={"__formulaic_variables_available__": available}
+    )
+    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
+    if not all(isinstance(side, _formulaic().SimpleFormula) for side in sides) or not sides[0]:
+        raise ValueError(f"formula must read 'responses ~ covariates', got {formula!r}")
+    return parsed
+
+
+def _materialise(spec: Any, data: pd.DataFrame, context: Context) -> tuple[Array, Any]:
+    kept = spec.get_model_matrix(data.reset_index(drop=True), context=context)
+    matrix = np.full((len(data), kept.shape[1]), np.nan)
+    matrix[kept.index] = kept.to_numpy(dtype=float)
+    return matrix, kept.model_spec
+
+
+def _variables(spec: Any, source: str) -> list[str]:
+    return sorted({str(name.root) for name in spec.variables_by_source.get(source, ())})
+
+
+def _is_constant(value: Any) -> bool:
+    return np.isscalar(value) or isinstance(value, list | tuple | np.ndarray)
+
+
+@contextmanager
+def _explained(formula: str) -> Iterator[None]:
+    errors = _formulaic().errors
+    try:
+        yield
+    except (errors.FormulaicError, errors.DataMismatchWarning, SyntaxError) as error:
+        raise ValueError(f"formula {formula!r} cannot be applied to data: {error}") from error
