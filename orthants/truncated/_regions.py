@@ -1,0 +1,171 @@
+"""A batch of truncated distributions, and the random numbers and progress of one call on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orthants._arguments import standardise
+from orthants._arrays import as_floats, entry_name
+from orthants._errors import LimitError
+from orthants._memory import check_memory, memory_limit
+from orthants._monitor import Monitor
+from orthants._problem import Floats, Problem
+from orthants._scalars import whole_number
+from orthants._tilting import Steps, separate
+from orthants.truncated._stream import Stream
+from orthants.truncated._walker import Walker
+
+LEAST_DF = 0.2  # below it, the squares of some draws overflow
+FARTHEST = 1e100  # standard deviations from the mean to the region
+
+
+class Chance:
+    """The random numbers of one call, and the monitor that hears of their use."""
+
+    def __init__(self, seed: Any, progress: bool | None) -> None:
+        if not isinstance(
+            seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
+        ):
+            seed = whole_number("seed", seed, 0)
+        self.generator = np.random.default_rng(seed)
+        self.monitor = Monitor(None if progress is None else bool(progress))
+        self.stream = Stream(self.generator, self.monitor)
+
+    def each_row(self, count: int) -> Iterator[int]:
+        for row in range(count):
+            self.stream.share_start, self.stream.share = row / count, 1 / count
+            yield row
+        self.monitor.tick(1.0)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A correlation matrix as seen from `rank` free coordinates, which determine the others."""
+
+    order: NDArray[np.intp]  # (p,): the free coordinates, then the others
+    root: Floats  # (p, rank), in that order: root @ root.T is the matrix
+
+    @classmethod
+    def of(cls, steps: Steps) -> "Basis":
+        free = steps.starts[:-1]
+        rows = np.concatenate([free, np.delete(np.arange(len(steps.order)), free)])
+        return cls(steps.order[rows], (steps.factor * steps.scales[:, None])[rows])
+
+    @property
+    def rank(self) -> int:
+        return self.root.shape[1]
+
+    @cached_property
+    def precision(self) -> Floats:
+        return self._inverse_root.T @ self._inverse_root
+
+    @cached_property
+    def loadings(self) -> Floats:
+        return np.hstack([np.eye(self.rank), (self.root[self.rank :] @ self._inverse_root).T])
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        from scipy.linalg.lapack import dtrtri
+
+        return dtrtri(self.root[: self.rank], lower=1)[0]
+
+    def log_constant(self, df: float) -> float:
+        """The log of the integral of what `Walker` takes for the density, without limits."""
+        from scipy.special import betaln
+
+        half = self.rank / 2
+        log_volume = float(np.log(self.root.diagonal()).sum()) + half * math.log(math.pi)
+        if df == math.inf:
+            return log_volume + half * math.log(2)
+        return log_volume + half * math.log(df) + betaln(df / 2, half) - math.lgamma(half)
+
+
+class Regions:
+    """Validated arguments, as m rows in the user's units and in standard ones."""
+
+    def __init__(self, mean: Any, sigma: Any, lower: Any, upper: Any, df: Any) -> None:
+        given = standardise(lower, upper, mean, None, sigma, df=df)
+        self.problem, self.shape = given.problem, given.shape
+        m, p = self.problem.lower.shape
+        self.dimension = p
+        self.mean = np.broadcast_to(given.mean, (m, p)).copy()
+        self.sd = np.broadcast_to(given.sd, (m, p))
+        self.lower, self.upper = (
+            np.broadcast_to(as_floats(name, limit), (*self.shape, p)).reshape(m, p).copy()
+            for name, limit in (("lower", lower), ("upper", upper))
+        )
+        self.df = np.full(m, np.inf) if self.problem.df is None else self.problem.df
+        self._shared_basis: Basis | None = None
+        self._refuse_impossible()
+
+    def __len__(self) -> int:
+        return len(self.problem)
+
+    def with_parameters(self, mean: Any, sigma: Any) -> "Regions":
+        shape = (*self.shape, self.dimension)
+        lower, upper = self.lower.reshape(shape), self.upper.reshape(shape)
+        other = Regions(mean, sigma, lower, upper, self.df.reshape(self.shape))
+        if (*other.shape, other.dimension) != shape:
+            raise ValueError(
+                f"mean and sigma must fit the particles' regions, of shape {shape}, but they have "
+                f"shape {(*other.shape, other.dimension)}"
+            )
+        return other
+
+    def allocate(self, n: int, copies: int = 0) -> Floats:
+        """Room for n points in each region, if it fits with `copies` more of one region's."""
+        p = self.dimension
+        needed = 8.0 * ((len(self) + copies) * n * (p + 2) + 12 * p * p)
+        what = f"drawing {len(self) * n} points in {p} dimensions"
+        check_memory(needed, memory_limit(), what, "draw fewer at a time")
+        return np.empty((len(self), n, p))
+
+    def one(self, row: int) -> Problem:
+        problem = self.problem.take(slice(row, row + 1))
+        return replace(problem, df=None) if self.df[row] == np.inf else problem
+
+    def basis(self, row: int, monitor: Monitor) -> Basis:
+        basis = self._shared_basis or Basis.of(separate(self.one(row), monitor))
+        if len(self.problem.corr) == 1:
+            self._shared_basis = basis
+        return basis
+
+    def walker(self, row: int, basis: Basis, stream: Stream) -> Walker:
+        lower, upper = self.problem.lower[row, basis.order], self.problem.upper[row, basis.order]
+        return Walker(stream, basis.precision, basis.loadings, lower, upper, self.df[row])
+
+    def restore(self, row: int, points: Floats, basis: Basis | None = None) -> None:
+        """Turn standard points, in the order of `basis` if given, into the user's, in place."""
+        if basis is not None:
+            points[:] = points.take(np.argsort(basis.order), axis=1)
+        points *= self.sd[row]
+        points += self.mean[row]
+        np.maximum(points, self.lower[row], out=points)  # rounding may have crossed a limit
+        np.minimum(points, self.upper[row], out=points)
+
+    def name(self, row: int) -> str:
+        return entry_name("the region", np.unravel_index(row, self.shape) if self.shape else ())
+
+    def _refuse_impossible(self) -> None:
+        if (self.df < LEAST_DF).any():
+            raise LimitError(
+                f"df is {self.df.min():g}, and draws need at least {LEAST_DF} to stay within the "
+                "range of floating point: use a larger df"
+            )
+        for row, j in np.argwhere(self.problem.width == 0)[:1]:
+            held = f"is the constant {self.mean[row, j]}" if self.sd[row, j] == 0 else "varies"
+            raise ValueError(
+                f"{self.name(row)} is empty, or has probability zero: coordinate {j} {held}, and "
+                f"there lower is {self.lower[row, j]} and upper is {self.upper[row, j]}"
+            )
+        distance = np.maximum(self.problem.lower, -self.problem.upper).max(initial=0)
+        if distance > FARTHEST:
+            raise LimitError(
+                f"lower and upper put the region {distance:.3g} standard deviations from the mean, "
+                f"and the limit is {FARTHEST:g}: every draw would round to its edge"
+            )
