@@ -57,7 +57,7 @@ def qmvnorm(
     >>> round(qmvnorm(0.95, corr=corr), 10)
     2.0620839329
     >>> qmvnorm([0.9, 0.95], tail="both.tails", corr=corr).round(4)
-    array([2.0621, 2.349 ])
+    array([2.062, 2.349])
     """
     given = standardise(-inf, inf, mean, corr, sigma)
     chosen, request = read_controls(

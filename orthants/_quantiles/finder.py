@@ -40,9 +40,9 @@ class Finder:
         enough = min(max(asked, _ENOUGH), _LOOSEST)
 
         if self._centre is not None and self._curve(start >= self._centre) is not None:
-            read = partial(self._read_curve, rising)
-            if tail >= _THIN_TAIL or read(start).log_error <= math.log(tail * enough):
-                return Search(read, tail, rising, axis).run(start)
+            root = Search(partial(self._read_curve, rising), tail, rising, axis).run(start)
+            if tail >= _THIN_TAIL or root.reading.log_error <= math.log(tail) + math.log(enough):
+                return root
 
         request = replace(
             self._request,
@@ -64,7 +64,7 @@ class Finder:
             return False
         if p > _LARGE:
             enough = max(enough, _ENOUGH_IF_LARGE)
-        return read(q).log_error > math.log(tail * enough)
+        return read(q).log_error > math.log(tail) + math.log(enough)
 
     def _curve(self, outward: bool) -> Curve | None:
         if outward not in self._curves:

@@ -121,15 +121,15 @@ class _Distribution:
             return _Answer(0.0 if self._two_sided else -self._sign * math.inf)
         if level == 1:
             return _Answer(self._sign * math.inf)
-        root = self._finder and self._finder.root(level)
+        root = None if self._finder is None else self._finder.root(level)
         if self._finder is None or root is None or root.q + root.error < self._floor:
             raise ValueError(
-                f"no quantile exists for p = {level:g}: a coordinate without variance makes the "
+                f"no quantile exists for p = {level!r}: a coordinate without variance makes the "
                 f"probability jump past it at q = {self._sign * self._floor + 0.0:g}"
             )
         if math.isinf(root.q):
             raise ValueError(
-                f"no quantile exists for p = {level:g} between -{LARGEST:g} and {LARGEST:g}: the "
+                f"no quantile exists for p = {level!r} between -{LARGEST:g} and {LARGEST:g}: the "
                 "tails are too heavy, so raise df or take a less extreme p"
             )
         self.trouble, self.used = self._finder.trouble, self._finder.used or Sweep()

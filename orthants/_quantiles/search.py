@@ -97,7 +97,8 @@ class Search:
             if self._settled(best, latest):
                 return Root(best.q, self._error(best), best.reading)
             if self._below == LARGEST or self._above == -LARGEST:
-                return Root(q * math.inf, math.inf, latest.reading)
+                certain = latest.miss > self._doubt(latest)
+                return Root(q * math.inf if certain else best.q, math.inf, latest.reading)
             q = self._next(best, steps[-2] / 2)
             if not self._below < q < self._above:
                 break

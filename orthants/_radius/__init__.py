@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from orthants._lockstep import Search, run_in_lockstep
 from orthants._problem import Estimate, Floats, Problem, Request
 from orthants._radius.density import fall
-from orthants._radius.integrand import EPSILON, Integral, Integrand, at_radius, integrands
+from orthants._radius.integrand import EPSILON, Integral, Integrand, at_radius, integrands, log_ceiling
 from orthants._radius.lattice import MOST_NODES, integrate_on_lattice
 from orthants._radius.panels import integrate_on_panels
 
@@ -81,5 +81,7 @@ class _NormalRows:
         log_rounding = np.where(
             roundings < np.inf, log_value + np.log(EPSILON * roundings), -np.inf
         )
-        log_error = np.logaddexp(np.log(estimate.error) + estimate.scale, log_rounding)
-        return np.array([log_value, log_error])
+        # An engine that gives up on a hopeless row must not spoil the others.
+        largest = np.maximum(log_ceiling(lower, upper), log_value)
+        log_error = np.fmin(np.log(estimate.error) + estimate.scale, largest)
+        return np.array([log_value, np.logaddexp(log_error, log_rounding)])

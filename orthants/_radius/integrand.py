@@ -27,6 +27,11 @@ def at_radius(limits: Floats, x: Floats) -> Floats:
     return np.where(np.isinf(limits), limits, limits * np.exp(x)[:, None])
 
 
+def log_ceiling(lower: Floats, upper: Floats) -> Floats:
+    """A bound on the logarithm of each normal probability: its least likely half-space."""
+    return special.log_ndtr(np.minimum(upper, -lower).min(axis=1))
+
+
 @dataclass(slots=True)
 class Integrand:
     """What is known of one row without solving a normal problem.
@@ -46,11 +51,9 @@ class Integrand:
         return self.log_peak - fall(x, self.df)
 
     def log_ceiling(self, x: Floats) -> Floats:
-        """A bound on log g: the probability of the least likely half-space."""
-        room = np.minimum(
-            at_radius(self.upper, x) - self.delta, self.delta - at_radius(self.lower, x)
+        return log_ceiling(
+            at_radius(self.lower, x) - self.delta, at_radius(self.upper, x) - self.delta
         )
-        return special.log_ndtr(room.min(axis=1))
 
     def centre(self) -> float:
         """Roughly the peak of f g, which a region far from the origin pulls towards small radii."""

@@ -112,7 +112,7 @@ def integrate_on_lattice(row: Integrand, abseps: float, releps: float) -> Search
         if logs.shape[1] + more_left + more_right > MOST_NODES:
             break
         first, last = first - more_left, last + more_right
-        x = step * np.arange(first, last + 1)
+        x: Floats = step * np.arange(first, last + 1, dtype=np.float64)
         new = yield np.concatenate([x[:more_left], x[len(x) - more_right :]])
         logs = np.concatenate([new[:, :more_left], logs, new[:, more_left:]], axis=1)
         log_terms = logs + row.log_density(x)
