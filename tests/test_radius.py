@@ -138,6 +138,12 @@ def test_peak_moved_by_delta_where_g_falls_by_thousands_of_decades_between_nodes
     assert_log(integrate(problem(limit, INF, df, delta), releps=1e-6), true, 1e-13)
 
 
+@pytest.mark.parametrize("df", [1e-20, 1e-300, 1e-320])
+@pytest.mark.usefixtures("rule")
+def test_vanishing_df_leaves_only_the_sign_of_the_numerator(df):
+    assert_log(integrate(problem(-INF, 1, df, 1)), special.log_ndtr(-1), 1e-12)
+
+
 def test_kink_of_a_singular_matrix():
     true = true_log(lambda s: mpmath.ncdf(min(s, 3 * s - 2.2)), 4, [1e-7, 0.01, 0.5, 1.1, 3, 7])
     assert_log(integrate(problem(-INF, [1, 3], 4, [0, 2.2], rho=1)), true, 1e-13)

@@ -136,7 +136,7 @@ class _Distribution:
         error = root.error
         if not error < 1e-3 * abs(root.q):
             least, most = self._region.bonferroni(level)
-            error = min(error, max(root.q - least, most - root.q) + 1e-8 * abs(root.q))
+            error = min(error, max(root.q - least, most - root.q))
         if root.error == math.inf and not self._is_approximation:
             self.trouble = self.trouble or _VAGUE
         tail = math.exp(root.reading.log_tail)

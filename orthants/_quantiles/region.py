@@ -77,6 +77,8 @@ class Region:
         most = self._score(math.log1p((level - 1) / len(self.sd)), self.two_sided)
         if max(-least, most) >= 1e99:  # where SciPy's inverse saturates
             return -math.inf, math.inf
+        slack = 1e-6 * (1 + abs(least) + abs(most))  # and it is not exact
+        least, most = least - slack, most + slack
         low, high = (0.0, abs(self.mean)) if self.two_sided else (self.mean, self.mean)
         return float(np.max(low + self.sd * least)), float(np.max(high + self.sd * most))
 

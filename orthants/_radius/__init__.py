@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from orthants._lockstep import Search, run_in_lockstep
 from orthants._problem import Estimate, Floats, Problem, Request
 from orthants._radius.density import fall
-from orthants._radius.integrand import EPSILON, Integral, Integrand, at_radius, integrands, log_ceiling
+from orthants._radius.integrand import (
+    EPSILON,
+    Integral,
+    Integrand,
+    at_radius,
+    integrands,
+    log_ceiling,
+)
 from orthants._radius.lattice import MOST_NODES, integrate_on_lattice
 from orthants._radius.panels import integrate_on_panels
 
@@ -73,6 +80,11 @@ class _NormalRows:
         self.trouble = self.trouble or estimate.trouble
 
         log_value = np.log(np.maximum(estimate.value, 0)) + estimate.scale
+        log_error = np.log(estimate.error) + estimate.scale
+        # An engine that gives up on a hopeless row must not spoil the others.
+        ceiling = log_ceiling(lower, upper)
+        log_value = np.where(log_error < ceiling, log_value, np.fmin(log_value, ceiling))
+        log_error = np.fmin(log_error, ceiling)
         roundings = 2 + 2 * abs(log_value) + fall(x, t.df)
         if t.delta is not None:  # a limit that binds has lost digits to the subtraction
             depth = np.sqrt(2 * abs(log_value))
@@ -81,7 +93,4 @@ class _NormalRows:
         log_rounding = np.where(
             roundings < np.inf, log_value + np.log(EPSILON * roundings), -np.inf
         )
-        # An engine that gives up on a hopeless row must not spoil the others.
-        largest = np.maximum(log_ceiling(lower, upper), log_value)
-        log_error = np.fmin(np.log(estimate.error) + estimate.scale, largest)
         return np.array([log_value, np.logaddexp(log_error, log_rounding)])

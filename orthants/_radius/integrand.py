@@ -64,7 +64,7 @@ class Integrand:
 
 def integrands(problem: Problem) -> list[Integrand]:
     assert problem.df is not None
-    matrices = problem.matrices()
+    matrices, df = problem.matrices(), np.maximum(problem.df, 1e-300)  # 1 / df must be finite
     if problem.delta is None:
         delta, lengths = np.zeros_like(problem.lower), np.zeros(len(problem))
     else:
@@ -78,8 +78,8 @@ def integrands(problem: Problem) -> list[Integrand]:
         problem.upper,
         delta,
         np.broadcast_to(matrices, (len(problem), *matrices.shape[1:])),
-        problem.df.tolist(),
-        np.log(peak_density(problem.df)).tolist(),
+        df.tolist(),
+        np.log(peak_density(df)).tolist(),
         lengths.tolist(),
     )
     return [Integrand(*row) for row in zip(*columns, strict=True)]

@@ -17,6 +17,7 @@ _MOST_ROUNDS = 60
 _MOST_PANELS = 1500
 _NEGLIGIBLE = 80  # a fall from the peak, in the logarithm
 _LEVELS = np.array([3, 12, 40, _NEGLIGIBLE])
+_UNDERFLOW = -800  # an x at which the radius is zero
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 
 
@@ -26,7 +27,7 @@ def _sample(row: Integrand, x: Floats) -> Search[Floats]:
 
 
 def _peak_of_ceiling(row: Integrand) -> float:
-    x = np.append(np.linspace(-800, 350, 47), row.centre())
+    x = np.append(np.linspace(_UNDERFLOW, 350, 47), row.centre())
     x.sort()
     for _ in range(16):
         best = int(np.argmax(row.log_density(x) + row.log_ceiling(x)))
@@ -78,6 +79,8 @@ def _survey(row: Integrand) -> Search[tuple[Floats, Floats]]:
             for end in (0, -1)
             if falls[end] < _NEGLIGIBLE + blur
         ]
+        if x[0] < _UNDERFLOW and falls[0] < _NEGLIGIBLE:  # further left g is constant
+            wanted.append(x[:1] - 2 * _NEGLIGIBLE / row.df)
         around = [side for side in (best - 1, best + 1) if 0 <= side < len(x)]
         if falls[around].max() > 2 + blur:
             wanted += [x[best] + (x[side] - x[best]) * _QUARTERS for side in around]

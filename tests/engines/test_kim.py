@@ -124,10 +124,13 @@ def test_repeated_and_certain_coordinates_change_nothing():
     assert certain == pytest.approx(stats.norm.cdf(0.3), abs=1e-13)
 
 
-def test_logarithm_in_a_tail_is_finite():
-    arguments = {"upper": -9, "corr": half_correlated(40), "log": True}
-    result = pmvnorm(**arguments, algorithm=Kim(20))
-    assert -INF < result < pmvnorm(upper=-9, corr=half_correlated(2), log=True)
+@pytest.mark.parametrize("limit", [-20, -45])
+def test_logarithm_in_a_far_tail(limit):
+    """There the k-th regression is k - 1 times the chance of one event given another."""
+    one, two, result = (
+        pmvnorm(upper=limit, corr=half_correlated(p), log=True, algorithm=Kim()) for p in (1, 2, 5)
+    )
+    assert result == pytest.approx(two + 3 * (two - one) + np.log(24), rel=1e-12)
 
 
 def test_refusals():

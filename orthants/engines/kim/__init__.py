@@ -65,10 +65,14 @@ def _log_approximations(
     """The logarithm of equation (7) for each row and order."""
     value, error, scale = joint
     n, p, _ = value.shape
-    log_joint, unit = np.log(np.maximum(value, 0)) + scale, np.exp(scale)
+    log_joint = np.log(np.maximum(value, 0)) + scale
+    top = log_joint.max(axis=(1, 2), keepdims=True)
+    top = np.where((top > -np.inf) & (top < -200), top, 0)  # ratios outlast an underflow
+    factor = np.exp(np.minimum(scale - top, 700))
+    value, error, unit = value * factor, error * factor, np.exp(top)
     logs, done = np.empty((n, count)), 0
     for order in orders(p, count, request.seed, max(1, _ENTRIES_AT_ONCE // (p * p))):
-        conditionals = log_conditionals(value * unit, error * unit, order, request.monitor)
+        conditionals = log_conditionals(value, error, unit, order, request.monitor)
         logs[:, done : done + len(order)] = log_joint[:, order[:, 0], order[:, 1]] + conditionals
         done += len(order)
         request.monitor.tick((rows_done + n * done / count) / all_rows)

@@ -42,23 +42,23 @@ def _all_orders(p: int) -> Orders:
     return np.array(list(_each_order(p)))
 
 
-def log_conditionals(joint: Floats, error: Floats, order: Orders, monitor: Monitor) -> Floats:
+def log_conditionals(
+    joint: Floats, error: Floats, unit: Floats, order: Orders, monitor: Monitor
+) -> Floats:
     """The logarithm of the product in (7) over k >= 3, for each row and order.
 
-    `joint` is E(I_i I_j), of shape (n, p, p). One LDL' factorisation of the indicators' covariance
-    gives every regression (5) of an order: the k-th is E(I_k) + sum over j < k of L_kj (1 - the
-    j-th).
+    `joint` times `unit` is E(I_i I_j), of shape (n, p, p). One LDL' factorisation of the
+    indicators' covariance gives every regression (5) of an order: the k-th is E(I_k) plus the sum
+    over j < k of L_kj (1 - the j-th).
     """
     mean = np.diagonal(joint, axis1=1, axis2=2)
-    covariance = joint - mean[:, :, None] * mean[:, None, :]
+    covariance = joint - unit * mean[:, :, None] * mean[:, None, :]
     noise = (4 * error.sum(axis=2) + 2.0**-49 * mean * mean.shape[1])[:, order.T]
-    fitted = mean[:, order.T]  # (n, p, orders): the orders run fastest
+    fitted = unit * mean[:, order.T]  # (n, p, orders): the orders run fastest
     factor = covariance[:, order.T[:, None], order.T]
     for k in range(mean.shape[1] - 1):
         monitor.tick()
-        column = factor[:, k:, k] - np.einsum(
-            "nijo,njo->nio", factor[:, k:, :k], factor[:, :k, k], optimize=False
-        )
+        column = factor[:, k:, k] - np.einsum("nijo,njo->nio", factor[:, k:, :k], factor[:, :k, k])
         # An indicator that the earlier ones determine has nothing to add.
         pivot = np.where(column[:, 0] > noise[:, k], column[:, 0], np.inf)
         factor[:, k, k + 1 :] = column[:, 1:]  # D L' above the diagonal, and L below it
