@@ -1,0 +1,9 @@
+from orthants.engines.cones.steps import Steps
+
+def plan_backward(steps: Steps, G: int, S: float) -> None: ...
+
+class Propagation:
+    points: int
+    reach: float
+    def __init__(self, G: int, U: float, S: float, registers: int) -> None: ...
+    def run(self, steps: Steps, /) -> None: ...
