@@ -8,6 +8,7 @@ from orthants._moments import Moments, mtmvnorm
 from orthants._probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
 from orthants._quantiles import Quantile, qmvnorm, qmvt
 from orthants._results import Probability
+from orthants.truncated import rtmvnorm, rtmvt
 
 __all__ = [
     "TVPACK",
@@ -32,13 +33,15 @@ __all__ = [
     "pmvt",
     "qmvnorm",
     "qmvt",
+    "rtmvnorm",
+    "rtmvt",
     "set_memory_limit",
 ]
 
 
 def __getattr__(name: str) -> object:
-    # These load on first use, since two of them need pandas.
-    if name in ("datasets", "probit", "truncated"):
+    # These load on first use, since they need pandas.
+    if name in ("datasets", "probit"):
         from importlib import import_module
 
         return import_module(f"orthants.{name}")

@@ -82,7 +82,10 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
             logarithm = np.minimum(np.log(value) + estimate.scale, 0.0)
             relative = np.where(error > 0, error / value, 0.0)
             rounding = np.where(value > 0, 2.3e-16 * abs(logarithm), 0.0)
-            return logarithm, -np.log1p(-np.minimum(relative, 1.0)) + rounding
+            # An error as large as the value leaves no lower bound, unless it is the scale's own.
+            of_scale = (relative >= 0.5) & (relative < -1e-5 * estimate.scale)
+            downward = -np.log1p(-np.minimum(relative, 1.0))
+            return logarithm, np.where(of_scale, relative, downward) + rounding
         factor = np.exp(estimate.scale)
         return np.minimum(value * factor, 1.0), np.fmin(error * factor, 1.0)
 

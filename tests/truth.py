@@ -73,6 +73,34 @@ def one_factor(lower, upper, loadings):
     return np.exp(log_one_factor(lower, upper, loadings))
 
 
+def polygon(normals, offsets):
+    """P(normals @ Z <= offsets) for Z standard normal in the plane, slice by slice."""
+    turn = np.array([[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]])  # no upright side
+    (a, b), h = (np.asarray(normals) @ turn).T, np.asarray(offsets)
+    with np.errstate(all="ignore"):
+        corners = (np.outer(h, b) - np.outer(b, h)) / (np.outer(a, b) - np.outer(b, a))
+    crossings = (h[:, None] - b[:, None] * np.arange(-9, 10)) / a[:, None]
+    ends = np.concatenate([corners.ravel(), crossings.ravel(), np.arange(-9, 10)])
+    x, weights = panel_rule(np.unique(ends[abs(ends) <= 9]))
+    y = (h - x[:, None] * a) / b
+    top, bottom = np.where(b > 0, y, np.inf).min(axis=1), np.where(b < 0, y, -np.inf).max(axis=1)
+    return weights @ (stats.norm.pdf(x) * np.maximum(special.ndtr(top) - special.ndtr(bottom), 0))
+
+
+def all_pairs(groups):
+    """The covariance of every difference of independent standard normals."""
+    unit = np.eye(groups)
+    contrasts = np.array([unit[i] - unit[j] for i in range(groups) for j in range(i)])
+    return contrasts @ contrasts.T
+
+
+def log_range(groups, width):
+    """log P(the range of independent standard normals <= width)."""
+    x, weights = panel_rule(np.linspace(-10, 10, 41))
+    terms = stats.norm.logpdf(x) + (groups - 1) * log_interval(x, x + width, width)
+    return special.logsumexp(terms, b=groups * weights)
+
+
 def one_factor_t(lower, upper, loadings, df, delta=0.0):
     """P(lower <= (X + delta) / S <= upper), by quadrature over the factor and the radius S."""
     lower, upper, loadings, delta = np.broadcast_arrays(lower, upper, loadings, delta)

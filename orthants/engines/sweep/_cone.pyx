@@ -337,7 +337,8 @@ cdef double _aim(Plan* plan) noexcept nogil:
         for j in range(p):
             total += root.cov[i][j] * plan.tilt[j]
         root.velocity[i] = total
-    plan.rounding = 1.1e-16 * (8 + largest + 0.25 * distance2)
+    # The exponents are about as large as distance2, and the Schur complements blur them.
+    plan.rounding = 1.1e-16 * (12 + largest + (largest + 2) * (0 if plan.student else distance2))
     return sqrt(distance2) if largest <= MOST_PRECISION else INFINITY
 
 
@@ -457,7 +458,7 @@ cdef class _Cone:
                      self.work() * (count - plan.first_block) / blocks)
         for high in range(blocks):
             error2 += plan.block_error2[high]
-        row.error[0], row.scale[0] = sqrt(error2), 0
+        row.error[0], row.scale[0] = sqrt(error2) + 1.5e-15 * fabs(row.value[0]), 0
         if plan.student:
             self.curve.finish(row, row.value[0], row.error[0])
         return 0

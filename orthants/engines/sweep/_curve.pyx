@@ -5,7 +5,7 @@ A central t probability is the mean of G over the radius s = sqrt(chi-square(df)
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, expm1, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, exp, expm1, fabs, sqrt
 
 from orthants._numerics.buffers cimport doubles
 from orthants.engines.sweep._panel cimport Rule, read_rule
@@ -15,7 +15,8 @@ read_rule(&rule)
 
 # Panels narrow enough to interpolate on, which takes more than to integrate over.
 cdef double FIRST_PANEL = 2.0
-cdef double PANEL_GROWTH = 0.36
+cdef double PANEL_GROWTH = 0.32
+cdef double FASTEST = 1e25  # the lattice keeps times in single precision
 
 
 cdef inline double _chebyshev(const double* series, double x) noexcept nogil:
@@ -59,7 +60,7 @@ cdef class Curve:
             last = min(last, 1 + sqrt(effort.cut2 / self.df))
         self.count, self.ends[0] = 0, 0
         while self.ends[self.count] < last:
-            if self.count == MOST_PANELS or not isfinite(speed):
+            if self.count == MOST_PANELS or not speed < FASTEST:
                 return False
             self.ends[self.count + 1] = self.ends[self.count] + effort.stretch**2 * max(
                 min(FIRST_PANEL / self.speed, last), PANEL_GROWTH * self.ends[self.count]
@@ -82,7 +83,7 @@ cdef class Curve:
                 for m in range(NODES + 1):
                     piece.slope[m] += self.rates[k][j] * rule.chebyshev[j][m]
                     piece.integral[m] += self.rates[k][j] * rule.chebyshev_integral[j][m]
-            errors[k] = 0.05 * (fabs(piece.slope[14]) + fabs(piece.slope[15])) + 3e-16 * fabs(gains[k])
+            errors[k] = 0.02 * (fabs(piece.slope[14]) + fabs(piece.slope[15])) + 3e-16 * fabs(gains[k])
             missed += errors[k]
             piece.before, piece.error_before = value, missed
             value += gains[k]

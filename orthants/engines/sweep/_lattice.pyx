@@ -31,6 +31,8 @@ cdef inline void _shape_term(const Leg* leg, const Flat* flat, Edge* edge) noexc
         reach2 = leg.cut2 + min(a * a, leg.nearest2 - flat.distance2)
         edge.end = (sqrt(max(reach2, 0.0)) - a) / fabs(b)
         edge.mass = 1 / (2 + 2 * a) if a > 0 else 0.5 - a
+        if leg.nearest2 > flat.distance2:  # in a tail the child dies at this rate, errors and all
+            edge.mass = min(edge.mass, 0.7 * fabs(b) / (leg.nearest2 - flat.distance2))
     elif leg.course == SCALING:
         edge.end, edge.mass = sqrt(leg.cut2 / (flat.speed2 + b * b)), 0.5
     else:
@@ -206,10 +208,11 @@ cdef class Lattice:
         node.first_edge, node.edges = first_edge, self.edges.count - first_edge
         if not closed and leg.course != GROWING:
             node.error = min(self.neglected, weight) * 0.05 * flat.count
-        if leg.course == INWARD and node.edges:
+        if leg.course == INWARD and node.edges and next_slowest < 1e-2:
             # Two slow faces: rounding then blurs which of them gets anywhere first.
-            node.error += min(weight, 1.0) * min(EPSILON * 0.01 * radius / (next_slowest + 1e-300), 1.0)
             self.stall = min(self.stall, next_slowest)
+            for k in range(first_edge, self.edges.count):
+                (<Edge*> self.edges.data)[k].blur += 0.02 * EPSILON * radius / (next_slowest + 1e-18)
         self._note_pace(flat.distance2, flat.approach, flat.speed2)
         if depth:
             self._remember(min(key, mirrored) if leg.mirror else key, self.nodes.count - 1)

@@ -17,8 +17,9 @@ ScalingCurve = Curve
 WORK_LIMIT = 1e12  # a unit is about a nanosecond
 _RETRY_WORK = 1e10  # the most that is spent on improving an answer
 _DECLINED = 1e300
-# An answer is final with both of these. The estimates are some ten times the true errors.
-_ABSOLUTE, _RELATIVE = 5e-13, 2e-11
+# An answer is final when its error is below both of these.
+_ABSOLUTE, _RELATIVE = 1e-12, 2e-11
+_CONE_ABSOLUTE = 8e-15  # per dimension; past it the general sweep does better
 _PLANE_RELATIVE = 1e-12
 # Widths below which coordinates are grown. Under a nearly singular matrix the first is too wide.
 _NARROW = (1.5, 3e-2, 1e-4)
@@ -77,7 +78,8 @@ def solve(problem: Problem, request: Request) -> Estimate:
         rough = rows_short_of(estimate, _ABSOLUTE, _PLANE_RELATIVE, request.abseps, request.releps)
     else:
         sweep_cones(problem, estimate, team, tolerance, curve)
-        rough = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
+        absolute = _CONE_ABSOLUTE * p if curve is None else _ABSOLUTE
+        rough = rows_short_of(estimate, absolute, relative, request.abseps, request.releps)
     if not rough:
         return estimate
 

@@ -216,7 +216,7 @@ cdef class _Paths:
         if self.lattice.nodes.count:
             start = self._root().value
             sweep_scaling(self.lattice, curve)
-            error = sqrt(self._root().error2) + self._geometry_error(True)
+            error = 2 * sqrt(self._root().error2) + self._geometry_error(True)
         else:
             memset(curve.rates, 0, sizeof(curve.rates))
         curve.finish(row, start, error)
@@ -229,7 +229,7 @@ cdef class _Paths:
         """What the answer may move by: with the ties that were called, and rounding in the matrix."""
         cdef const Corner* corner
         cdef double slack = self.flats.tie.below + self.flats.flatness.below
-        cdef double radius = 1 + sqrt(self.leg.nearest2), error = 0, size
+        cdef double radius = self.unit[0] + sqrt(self.leg.nearest2), error = 0, size
         cdef Py_ssize_t k
         for k in range(self.lattice.corners.count):
             corner = <Corner*> self.lattice.corners.data + k
@@ -247,8 +247,8 @@ cdef class _Paths:
             row.error[0] = self.flats.tie.below + self.flats.flatness.below
             return
         row.value[0] = self._root().value
-        row.error[0] = sqrt(self._root().error2) + self._geometry_error(self.leg.prune) + fabs(
-            row.value[0] * (relative_error + 4 * EPSILON * fabs(row.scale[0]))
+        row.error[0] = 2 * sqrt(self._root().error2) + self._geometry_error(self.leg.prune) + fabs(
+            row.value[0] * (relative_error + 4 * EPSILON * (3 + fabs(row.scale[0])))
         )
         if row.d_lower != NULL:
             self._differentiate()

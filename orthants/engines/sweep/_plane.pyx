@@ -98,7 +98,7 @@ cdef inline void _solve(Row* row, Panels* panels) noexcept nogil:
             h, k = row.lower[0] if i else row.upper[0], row.lower[1] if j else row.upper[1]
             if max(fabs(h), fabs(k)) < 40:
                 value += (1 if i == j else -1) * _corner(panels, h, k, &error)
-    row.value[0], row.error[0], row.scale[0] = value, error, 0
+    row.value[0], row.error[0], row.scale[0] = value, error + 1e-15 * fabs(value), 0
 
 
 def sweep_planes(problem, estimate):
