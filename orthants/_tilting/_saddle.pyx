@@ -7,6 +7,9 @@ those tangents cancel, so that no log weight exceeds
     D = |factor' m|^2 / 2 + sum(barrier_i - m_i mean_i).
 
 D is thus a true bound at every iterate. It is convex in m, and its minimum is psi*.
+
+A row with a small conditional variance is not felt until it is nearly broken, which can stall the
+iteration. Then the barriers are first widened, and narrowed by stages as in interior-point methods.
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, vec
 from orthants._tilting.dot cimport dot
 from orthants._tilting.truncated cimport Truncated, truncated
 
-cdef int MOST_ITERATIONS = 200
+cdef int MOST_ITERATIONS = 40  # in one stage
 cdef double TOLERANCE = 1e-7
 # A dependent row enters as a barrier that is felt within about 1 / this of its limits.
 cdef double DEPENDENT_GAIN = 8
@@ -53,7 +56,6 @@ cdef class Saddle:
     cdef Py_ssize_t[::1] column
     cdef Py_ssize_t p, rank
     cdef double radius, rounding
-    cdef bint started
     cdef object tick
 
     def __init__(self, steps, tick):
@@ -73,7 +75,6 @@ cdef class Saddle:
         for k in range(self.rank):
             for i in range(self.starts[k], self.starts[k + 1]):
                 self.column[i] = k
-                self.gain[i] = 1 if i == self.starts[k] else DEPENDENT_GAIN
 
     def solve(self, double radius):
         """Return the tilt, its bound, the bound's slope in the radius, and whether it converged.
@@ -84,11 +85,12 @@ cdef class Saddle:
         cdef double bound, slope = 0
         cdef Truncated row
         cdef Py_ssize_t i
-        self.radius = radius
         with nogil:
-            if not self.started:
-                self.start()
-            converged = self.minimise()
+            if self.radius:
+                self.move(radius, 0)
+            else:
+                self.start(radius, 0)
+            converged = self.minimise() or self.minimise_by_stages()
         bound = self.evaluate(self.centre)
         if self.is_empty():
             return np.zeros(self.rank), -INFINITY, 0.0, True
@@ -96,7 +98,7 @@ cdef class Saddle:
             row = self.rows[i]
             if row.pull != 0:
                 slope -= row.pull * self.gain[i] * (self.lower if row.pull > 0 else self.upper)[i]
-            if self.gain[i] == 1:
+            if self.is_pivot(i):
                 slope += row.widening / radius
             else:  # all that holds of a dependent row is 1 <= exp(pull (y - near)) within it
                 bound += (row.pull * (row.mean - row.near) if row.pull != 0 else 0) - row.barrier
@@ -128,14 +130,53 @@ cdef class Saddle:
             for j in range(self.column[i] + with_diagonal):
                 x[j] += weight * row[j]
 
-    cdef void start(self) noexcept nogil:
+    cdef bint is_pivot(self, Py_ssize_t i) noexcept nogil:
+        return i == self.starts[self.column[i]]
+
+    cdef double gain_at(self, Py_ssize_t i, double blur) noexcept nogil:
+        """The factor on row i under which its barrier is at least `blur` marginal sd wide."""
+        return min(1 if self.is_pivot(i) else DEPENDENT_GAIN, fabs(self.scales[i]) / blur)
+
+    cdef void start(self, double radius, double blur) noexcept nogil:
         """Centre the rows as they are without a tilt, each earlier variable at its mean."""
         cdef Py_ssize_t i
+        self.radius = radius
         for i in range(self.p):
+            self.x[i] = 0
+        for i in range(self.p):
+            self.gain[i] = self.gain_at(i, blur)
             self.centre[i] = self.row_times_x(i)
-            if self.gain[i] == 1:
+            if self.is_pivot(i) and not blur:
                 self.x[self.column[i]] = self.row_at(i, self.centre[i]).pull
-        self.started = True
+
+    cdef void move(self, double radius, double blur) noexcept nogil:
+        """Change the problem. Rows that press on a limit keep their force, the rest their place."""
+        cdef Truncated row
+        cdef double gain, ratio, limit, offset
+        cdef Py_ssize_t i
+        for i in range(self.p):
+            row, gain = self.row_at(i, self.centre[i]), self.gain_at(i, blur)
+            ratio, offset = gain / self.gain[i], self.centre[i] - row.near
+            if fabs(row.near) < INFINITY:
+                limit = (row.near / self.gain[i] + self.delta[i]) * radius / self.radius
+                offset *= 1 / ratio if offset * row.pull < 0 else ratio * radius / self.radius
+                self.centre[i] = gain * (limit - self.delta[i]) + offset
+            self.gain[i] = gain
+        self.radius = radius
+
+    cdef int minimise_by_stages(self) except -1 nogil:
+        cdef double blur = 1, sharpest = 1
+        cdef Py_ssize_t i
+        for i in range(self.p):
+            sharpest = min(sharpest, fabs(self.scales[i]) / self.gain[i])
+        self.start(self.radius, blur)
+        while blur:
+            self.minimise()
+            if self.is_empty():
+                return True
+            blur = blur / 3 if blur / 3 > sharpest else 0
+            self.move(self.radius, blur)
+        return self.minimise()
 
     cdef double evaluate(self, double[::1] centre) noexcept nogil:
         """Return D, and set `rows`, `x` and the rounding error of D."""
@@ -189,7 +230,7 @@ cdef class Saddle:
                 # But for rounding, what is left of C is at least the row's own variable.
                 h[i * p + i] = sqrt(self.rows[i].variance + max(
                     h[i * p + i] - dot(h + i * p, h + i * p, i),
-                    self.rows[i].stiffness if self.gain[i] == 1 else 1e-14 * h[i * p + i],
+                    (self.roots[i] * self.gain[i]) ** 2 if self.is_pivot(i) else 1e-14 * h[i * p + i],
                 ))
         return 0
 

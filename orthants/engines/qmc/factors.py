@@ -1,0 +1,46 @@
+"""The leading common factors of a correlation matrix."""
+
+import numpy as np
+
+from orthants._monitor import Monitor
+from orthants._problem import Floats
+
+MOST_FACTORS = 8
+_MOST_ITERATIONS = 60
+_GAP = 1.4  # between successive eigenvalues, after the last factor
+_LEAST_UNIQUENESS = 1e-3
+
+
+def fitting_work(p: int) -> float:
+    return 20 * (1e5 + 3 * p * p) + 0.05 * p**3
+
+
+def common_factors(corr: Floats, monitor: Monitor) -> Floats | None:
+    """Loadings F with corr - F F' positive definite and near to diagonal, if any stand out.
+
+    This is the fixed-point iteration of maximum-likelihood factor analysis, with one step of
+    subspace iteration in place of each eigendecomposition. Nothing rests on its convergence.
+    Products go through einsum, whose bits do not depend on the BLAS's threads.
+    """
+    p = len(corr)
+    size = min(MOST_FACTORS, (p - 1) // 2) + 1
+    image = np.random.default_rng(0).standard_normal((size, p))
+    uniqueness, loadings = np.ones(p), None
+    for iteration in range(_MOST_ITERATIONS):
+        monitor.tick()
+        sd = np.sqrt(uniqueness)
+        basis = np.ascontiguousarray(np.linalg.qr((image / sd).T)[0].T) / sd
+        image = np.einsum("ki,ji->kj", basis, corr)
+        values, vectors = np.linalg.eigh(np.einsum("ki,li->kl", basis, image))
+        values, image = values[::-1], np.einsum("kl,ki->li", vectors[:, ::-1], image)
+        if iteration < 3:
+            continue
+        (gaps,) = np.nonzero(values[:-1] > _GAP * np.maximum(values[1:], 1))
+        if not len(gaps):
+            break
+        kept = values[: gaps[-1] + 1]
+        loadings = image[: len(kept)].T * (np.sqrt(kept - 1) / kept)
+        before, uniqueness = uniqueness, (1 - (loadings**2).sum(axis=1)).clip(_LEAST_UNIQUENESS)
+        if abs(uniqueness - before).max() < 1e-13:
+            break
+    return loadings

@@ -1,0 +1,191 @@
+"""The two ways to a probability: by separation of variables, or as one minus a union's."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from orthants._monitor import Monitor
+from orthants._problem import Floats, Problem
+from orthants._tilting import Steps, Tilt, likely_radius, minimax_tilt, separate
+from orthants.engines.qmc._integrands import Differentiated, Integrand, Separation, Union
+from orthants.engines.qmc.radius import Radius
+
+_NEGLIGIBLE_LINK = 1e-11
+_SHARP_SD = 0.3
+_TIE_BREAK = 1e-13
+
+
+def point_work(rows: int, steps: int, drawn: int) -> float:
+    """Counted work for one point. A unit is a nanosecond at 3 GHz with AVX2."""
+    products = (rows - drawn / 2) * drawn
+    return 5 + 0.5 * rows + 4 * steps + 5 * drawn + 0.06 * products
+
+
+@dataclass(frozen=True)
+class Tilted:
+    """Separation of variables under the minimax tilt."""
+
+    steps: Steps
+    tilt: Tilt
+    derivatives: bool = False
+    complement = False
+
+    @property
+    def log_bound(self) -> float:
+        """No probability is larger. For the normal, no weight is either."""
+        return self.tilt.log_bound
+
+    @cached_property
+    def drawn(self) -> int:
+        """How many variables a later row depends on."""
+        if self.derivatives:
+            return self.steps.rank - 1
+        links = np.count_nonzero(abs(self.steps.factor) > _NEGLIGIBLE_LINK, axis=0)
+        return int(np.flatnonzero(links > np.diff(self.steps.starts)).max(initial=-1)) + 1
+
+    @property
+    def work(self) -> float:
+        work = point_work(len(self.steps.order), self.steps.rank, self.drawn)
+        return 3 * work if self.derivatives else work
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        if self.derivatives:
+            return Differentiated(self.steps, self.tilt.shift)
+        df = self.steps.df
+        radius = None if df is None else Radius(df, math.log(self.tilt.radius))
+        return Separation(self.steps, self.tilt.shift, self.drawn, radius)
+
+    def hidden_mass(self, points: int) -> float:
+        """How much probability can be lost in places that so many points are unlikely to visit.
+
+        Given that a coordinate is at its limit, the part of it that earlier ones predict is normal;
+        beyond the points' reach, that part is not seen. A sharp step can hide anywhere.
+        """
+        steps = self.steps
+        if steps.df is None and not self.drawn:
+            return 0.0
+        if steps.df is not None or steps.singular or steps.scales.min() < _SHARP_SD:
+            return math.inf
+        limits = np.array([steps.upper, -steps.lower]).clip(-100, 200) * steps.scales
+        predicted = limits * np.sqrt(1 - steps.scales**2)
+        unseen = special.ndtr((predicted + special.ndtri(1 / points)) / steps.scales)
+        return float((special.ndtr(-limits) * unseen)[:, 1:].sum())
+
+    def moved(self, problem: Problem, monitor: Monitor) -> "Tilted":
+        """The same order for other limits. The tilt is a smooth function of them."""
+        return tilted(self.steps.with_limits(_with_factors(problem, self.steps.corr)), monitor)
+
+
+def tilted(steps: Steps, monitor: Monitor, derivatives: bool = False) -> Tilted:
+    return Tilted(steps, minimax_tilt(steps, monitor), derivatives)
+
+
+def factors_first(problem: Problem, loadings: Floats, monitor: Monitor) -> Tilted:
+    """Draw common factors before the coordinates, so that the first dimensions matter most."""
+    count = loadings.shape[1]
+    corr = np.block([[np.eye(count), loadings.T], [loadings, problem.matrices()[0]]])
+    return tilted(separate(_with_factors(problem, corr), monitor, count), monitor)
+
+
+def _with_factors(problem: Problem, corr: Floats) -> Problem:
+    """Put unbounded coordinates in front, to fill `corr`."""
+
+    def padded(values: Floats, value: float) -> Floats:
+        return np.hstack([np.full((1, len(corr) - problem.dimension), value), values])
+
+    return Problem(
+        padded(problem.lower, -np.inf),
+        padded(problem.upper, np.inf),
+        padded(problem.width, np.inf),
+        corr[None],
+        problem.df,
+        None if problem.delta is None else padded(problem.delta, 0.0),
+    )
+
+
+@dataclass(frozen=True)
+class Exits:
+    """Each finite limit as an event sign * (Z + delta) > S * limit."""
+
+    coordinates: np.ndarray
+    signs: Floats
+    limits: Floats
+    delta: Floats
+    radius: Radius | None
+    total: float  # the sum of their probabilities; approximate for the non-central t
+
+
+def exits_of(problem: Problem) -> Exits:
+    limits = np.concatenate([problem.upper[0], -problem.lower[0]])
+    (sides,) = np.nonzero(limits < np.inf)
+    limits, coordinates = limits[sides], sides % problem.dimension
+    signs = np.where(sides < problem.dimension, 1.0, -1.0)
+    delta = np.zeros(len(sides)) if problem.delta is None else signs * problem.delta[0, coordinates]
+    if problem.df is None:
+        return Exits(coordinates, signs, limits, delta, None, special.ndtr(-limits).sum())
+    df = float(problem.df[0])
+    log_scale, total = _radius_of_exit(df, limits, delta if delta.any() else None)
+    return Exits(coordinates, signs, limits, delta, Radius(df, log_scale), total)
+
+
+def _radius_of_exit(df: float, limits: Floats, delta: Floats | None) -> tuple[float, float]:
+    """The log of the typical radius given an exit, and the sum of the exits' probabilities."""
+    if delta is None:
+        return math.log(likely_radius(df, limits.min())), special.stdtr(df, -limits).sum()
+    log_s = Radius(df, 0.0).table()[0][::8]
+    scores = np.linspace(-6.375, 6.375, len(log_s))
+    with np.errstate(over="ignore"):
+        chances = special.ndtr(delta - np.exp(log_s.clip(-700))[:, None] * limits).sum(axis=1)
+    mass = special.softmax(-(scores**2) / 2) * chances + 1e-300
+    return special.logsumexp(2 * log_s, b=mass / mass.sum()) / 2, mass.sum()
+
+
+@dataclass(frozen=True)
+class Complement:
+    """One minus the probability of leaving the box, which keeps its accuracy near one."""
+
+    exits: Exits
+    corr: Floats
+    root: Floats  # root @ root.T = corr
+    complement = True
+
+    @property
+    def log_bound(self) -> float:
+        return 0.0 if self.exits.delta.any() else math.log(self.exits.total + 1e-300)
+
+    @property
+    def work(self) -> float:
+        count, rank = len(self.exits.limits), self.root.shape[1]
+        return 5 + 5 * rank + 4 * count + 0.06 * count * rank + 0.1 * count**2
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        exits = self.exits
+        reach = self.corr[np.ix_(exits.coordinates, exits.coordinates)]
+        reach *= exits.signs
+        reach *= -exits.signs[:, None]
+        reach += 1
+        np.reciprocal(reach.clip(1e-17, out=reach), out=reach)
+        root = exits.signs[:, None] * self.root[exits.coordinates]
+        # Copies of one event must not all claim it.
+        delta = exits.delta + _TIE_BREAK * np.arange(len(root))
+        return Union(root, reach, exits.limits, delta, exits.radius)
+
+    def hidden_mass(self, points: int) -> float:
+        return math.inf
+
+    def moved(self, problem: Problem, monitor: Monitor) -> "Complement":
+        return replace(self, exits=exits_of(problem))
+
+
+def complement(exits: Exits, steps: Steps) -> Complement:
+    root = np.empty_like(steps.factor)
+    root[steps.order] = steps.scales[:, None] * steps.factor
+    return Complement(exits, steps.corr, root)
+
+
+Plan = Tilted | Complement
