@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orthants._errors import LimitError
 from orthants._problem import Floats
 from orthants._scalars import whole_number
 from orthants.truncated._cloud import Cloud
@@ -14,6 +15,7 @@ from orthants.truncated._regions import Basis, Chance, Regions
 
 FIRST_DF = 4.0  # of the t that carries the particles into the region
 LEAST_PARTICLES = 10
+RESOLUTION = 1e-12
 # Unweighted draws come from at least this many particles, moved this often at the end.
 PARTICLES_FOR_DRAWS, SETTLING_MOVES = 1000, 5
 
@@ -209,6 +211,7 @@ class _Run:
         )
         if not any(self.moves):
             raise ValueError("metropolis and sweeps must not both be 0: nothing would move")
+        _refuse_unresolved(regions)
         self.regions = regions
         self.points = regions.allocate(n, copies=3)
         self.weights = np.full((len(regions), n), 1 / n)
@@ -243,6 +246,18 @@ class _Run:
             shaped = array.reshape(self.regions.shape + array.shape[1:])
             fields.append(shaped if shaped.ndim else shaped.item())
         return Particles(*fields, _regions=self.regions)
+
+
+def _refuse_unresolved(regions: Regions) -> None:
+    """Limits that close in by small steps need digits to spare at the region's edge."""
+    problem = regions.problem
+    distance = np.maximum(problem.lower, -problem.upper)
+    for row, j in np.argwhere(distance * RESOLUTION > np.minimum(problem.width, 1))[:1]:
+        raise LimitError(
+            f"coordinate {j} of {regions.name(row)} is {distance[row, j]:.3g} standard deviations "
+            f"from the mean and {problem.width[row, j]:.3g} wide. Particles reach at most "
+            f'{1 / RESOLUTION:g} standard deviations, and as many widths: use algorithm="tilting"'
+        )
 
 
 def _rescaling(old: Regions, new: Regions) -> tuple[Floats, Floats]:

@@ -137,6 +137,12 @@ def test_an_unreachable_region_ends_at_the_limit_of_steps():
         smc(20, 0, np.eye(20), 0, 1e-200, seed=15)
 
 
+@pytest.mark.parametrize(("mean", "upper"), [(-1e13, INF), (5, 1e-13)])
+def test_a_region_finer_than_rounding_is_refused(mean, upper):
+    with pytest.raises(LimitError, match="Particles reach at most"):
+        smc(20, mean, np.eye(2), 0, upper)
+
+
 def test_gibbs_falls_behind_smc_as_the_correlation_grows():
     """Figure 3 of Moffa and Kuipers."""
     mean, ratios = np.array([-1.0, -1, 1, 1]), []
