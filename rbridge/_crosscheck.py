@@ -6,6 +6,7 @@ Python's `crosscheck` and R's take the same three steps: `run_ours` here, `try_m
 
 import math
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,12 +16,13 @@ from numpy.typing import ArrayLike
 import orthants
 from rbridge._comparison import Comparison, Row
 from rbridge._embedded import from_r, session, to_r
-from rbridge._peers import described, peers_in_r, run_python
+from rbridge._peers import Timing, described, peers_in_r, run_python
 
 # Monte Carlo errors are 99% bounds, which chance alone would break in one check of a hundred.
 MARGIN = 3.0
 ROUNDING = 1e-14  # mvtnorm's direct formulas report 1e-15, whatever the problem
-TIMING_BUDGET = 0.005  # enough to repeat a quick call, whose first run may load code
+TIMING_BUDGET = 0.003  # enough to repeat a quick call
+LOADING_SECONDS = 1.0  # a first call that is shorter may have spent most of its time on imports
 
 # A method is left out once a bound on its work passes what takes some seconds.
 MOST_CONES = 4e5
@@ -109,14 +111,14 @@ def run_ours(
     family = {} if df is None else {"df": df, "type": type}
     vectors = {"lower": lower, "upper": upper, centre: mean}
     solve = partial(getattr(orthants, name), **vectors, **family, corr=corr, sigma=sigma, seed=seed)
-    automatic = run_python(solve, TIMING_BUDGET)
+    automatic = run_python(solve, 0)  # with its errors and warnings
     if np.ndim(automatic.value):
         raise ValueError(f"crosscheck takes one problem, got a batch of {np.size(automatic.value)}")
 
     problem = _in_full(vectors, sigma if corr is None else corr)
     repeats = RADIUS_NODES if df is not None and 0 < np.asarray(df) < np.inf else 1
     too_long = _too_long(problem["lower"], problem["upper"], repeats)
-    answers = {"automatic": vars(automatic)}
+    answers = {"automatic": _attempt(solve, automatic)}
     for engine in _OURS:
         answers[engine] = too_long.get(engine) or _attempt(partial(solve, algorithm=engine))
     algorithms = {
@@ -155,14 +157,15 @@ def _too_long(lower: Any, upper: Any, repeats: int) -> dict[str, Any]:
     return dict.fromkeys(slow, "it could take too long in this dimension")
 
 
-def _attempt(solve: Any) -> Any:
+def _attempt(solve: Callable[[], Any], first: Timing | None = None) -> dict[str, Any] | str:
     """A timed answer, or the reason why the engine refuses."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the table shows the accuracy reached
         try:
-            return vars(run_python(solve, TIMING_BUDGET))
+            first = first or run_python(solve, 0)
         except ValueError as refusal:
             return str(refusal)
+        return vars(first if first.seconds > LOADING_SECONDS else run_python(solve, TIMING_BUDGET))
 
 
 def compare(answers: dict[str, Any], theirs: dict[str, Any], tolerance: float) -> Comparison:

@@ -24,7 +24,7 @@ Kim <- function(permutations = NULL) structure(list(permutations = permutations)
 algorithm_names <- c("Craig", "GenzBretz", "Kim", "Miwa", "Sweep", "Tree", "TVPACK")
 
 # An object, its constructor or its name, as the name and the fields of Python's object.
-engine <- function(algorithm) {
+engine <- function(algorithm, given) {
   if (is.null(algorithm)) return(NULL)
   if (is.function(algorithm)) algorithm <- algorithm()
   label <- if (is.character(algorithm)) algorithm else class(algorithm)
@@ -34,7 +34,7 @@ engine <- function(algorithm) {
   }
   fields <- if (is.list(algorithm)) settings(unclass(algorithm)) else list()
   if (kind == "TVPACK") fields <- list(abseps = fields$eps)
-  fields$start <- index(fields$start, "start")
+  fields$start <- index(fields$start, "start", dimension(given))
   fields$maxpts <- whole_budget(fields$maxpts)
   list(kind = kind, fields = if (length(fields)) fields)
 }
@@ -53,6 +53,7 @@ controls <- function(maxpts = NULL, abseps = NULL, releps = NULL, ...,
   ))
 }
 
-how <- function(algorithm, seed, ...) {
-  c(list(algorithm = engine(algorithm), seed = fixed_seed(seed)), controls(...))
+# The problem that is `given`, with the arguments that say how to compute it.
+with_method <- function(given, algorithm, seed, controls) {
+  c(given, list(algorithm = engine(algorithm, given), seed = fixed_seed(seed)), controls)
 }

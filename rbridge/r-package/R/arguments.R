@@ -9,7 +9,9 @@ numbers <- function(x, name) {
     place <- if (length(shape)) toString(arrayInd(first, shape)) else first
     refuse(name, " must not hold NA or NaN, but ", name, "[", place, "] is ", x[[first]])
   }
-  if (!is.numeric(x)) refuse(name, " must be numeric, got ", class(x[0])[[1]])
+  if (!is.numeric(x)) {
+    refuse(name, " must be numeric, got ", if (is.array(x)) mode(x) else class(x)[[1]])
+  }
   x <- as.double(x)
   if (length(shape) > 1) dim(x) <- shape
   x
@@ -88,12 +90,18 @@ recycled <- function(given) {
   given
 }
 
+# The dimension of the problem that Python is given.
+dimension <- function(given) {
+  width <- function(x) if (is.null(dim(x))) length(x) else dim(x)[[length(dim(x))]]
+  max(vapply(given, width, 0), if (!is.null(given$rho)) width(given$rho) + 1)
+}
+
 # R counts from one and Python from zero.
-index <- function(x, name) {
+index <- function(x, name, count) {
   x <- numbers(x, name)
   if (is.null(x)) return(NULL)
-  if (length(x) != 1 || x < 1 || x != round(x)) {
-    refuse(name, " must be a whole number of at least 1, got ", toString(x))
+  if (!isTRUE(x %in% seq_len(count))) {
+    refuse(name, " must be a whole number from 1 to ", count, ", got ", toString(x))
   }
   x - 1
 }

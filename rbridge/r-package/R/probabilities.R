@@ -1,7 +1,7 @@
 pmvnorm <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
                     algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
   given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
-  answer <- python("pmvnorm", c(given, how(algorithm, seed, ...)))
+  answer <- python("pmvnorm", with_method(given, algorithm, seed, controls(...)))
   probability(answer, keepAttr, lower, upper, mean)
 }
 
@@ -10,27 +10,29 @@ pmvt <- function(lower = -Inf, upper = Inf, delta = 0, df = 1, corr = NULL, sigm
                  seed = NULL, ...) {
   given <- problem(corr, sigma, lower = lower, upper = upper, delta = delta)
   family <- list(df = c(numbers(df, "df")), type = match.arg(type))
-  answer <- python("pmvt", c(given, family, how(algorithm, seed, ...)))
+  answer <- python("pmvt", c(with_method(given, algorithm, seed, controls(...)), family))
   probability(answer, keepAttr, lower, upper, delta)
 }
 
 orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
   Sigma <- matrices(Sigma, "Sigma")
   given <- list(mu = coordinates(mu, "mu", ncol(Sigma)), Sigma = Sigma)
-  probability(python("orthant", c(given, how(algorithm, seed, ...))), keepAttr, mu)
+  answer <- python("orthant", with_method(given, algorithm, seed, controls(...)))
+  probability(answer, keepAttr, mu)
 }
 
 ar_orthant <- function(mu, rho, algorithm = NULL, lower = NULL, upper = NULL, keepAttr = TRUE,
                        seed = NULL, ...) {
   given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
   given <- Map(coordinates, given, names(given))
-  answer <- python("ar_orthant", c(given, how(algorithm, seed, ...)))
+  answer <- python("ar_orthant", with_method(given, algorithm, seed, controls(...)))
   probability(answer, keepAttr, mu, lower, upper, rho)
 }
 
 ma_orthant <- function(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
   given <- list(mu = coordinates(mu, "mu"), rho = coordinates(rho, "rho"))
-  probability(python("ma_orthant", c(given, how(algorithm, seed, ...))), keepAttr, mu, rho)
+  answer <- python("ma_orthant", with_method(given, algorithm, seed, controls(...)))
+  probability(answer, keepAttr, mu, rho)
 }
 
 # `answer` lists value, error and message; `...` may name the rows of a batch.
@@ -45,8 +47,9 @@ probability <- function(answer, keepAttr, ...) {
 }
 
 count_cones <- function(Sigma, method = c("craig", "miwa"), start = NULL, threshold = 1e-12) {
+  Sigma <- matrices(Sigma, "Sigma")
   python("count_cones", list(
-    Sigma = matrices(Sigma, "Sigma"), method = match.arg(method), start = index(start, "start"),
+    Sigma = Sigma, method = match.arg(method), start = index(start, "start", NCOL(Sigma)),
     threshold = numbers(threshold, "threshold")
   ))
 }
@@ -54,6 +57,6 @@ count_cones <- function(Sigma, method = c("craig", "miwa"), start = NULL, thresh
 pmvnorm_grad <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
                          algorithm = NULL, seed = NULL, ...) {
   given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
-  gradient <- python("pmvnorm_grad", c(given, how(algorithm, seed, ...)))
+  gradient <- python("pmvnorm_grad", with_method(given, algorithm, seed, controls(...)))
   labelled(gradient, "sigma", list(mean, lower, upper), list(corr, sigma))
 }

@@ -22,7 +22,7 @@ equicoordinate <- function(name, p, interval, tail, given, algorithm, seed, dots
   unknown <- setdiff(names(dots)[is.na(known)], names(formals(stats::uniroot)))
   if (length(unknown)) caution("ignored argument ", toString(unknown))
   search <- list(p = c(numbers(p, "p")), interval = c(numbers(interval, "interval")), tail = tail)
-  method <- do.call(how, c(list(algorithm, seed), dots[which(!is.na(known))]))
-  answer <- python(name, c(search, given, method))
+  given <- with_method(given, algorithm, seed, do.call(controls, dots[which(!is.na(known))]))
+  answer <- python(name, c(search, given))
   structure(answer[c("quantile", "f.quantile")], message = answer$message, error = answer$error)
 }

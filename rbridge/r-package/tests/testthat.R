@@ -1,0 +1,4 @@
+library(testthat)
+library(orthants)
+
+test_check("orthants")

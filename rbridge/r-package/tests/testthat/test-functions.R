@@ -1,0 +1,79 @@
+test_that("orthants match closed forms", {
+  expect_close(orthant(numeric(5), half(5)), 1 / 6)
+  expect_close(ar_orthant(0, sqrt(1:9 / 2:10)), choose(20, 10) / 4^10, 1e-12)
+  expect_close(ar_orthant(c(0, 0), 0, lower = -1, upper = 1:2), prod(pnorm(1:2) - pnorm(-1)))
+  expect_close(ma_orthant(integer(4), -0.5), 1 / factorial(5))
+  expect_named(orthant(rbind(a = 1:2, b = 2:3), half(2)), c("a", "b"))
+})
+
+test_that("cones are counted from any first coordinate", {
+  expect_identical(count_cones(diag(4)), 1)
+  expect_identical(count_cones(dense, "miwa", start = 4), factorial(3))
+  chain <- 0.5^abs(outer(1:4, 1:4, "-"))
+  expect_identical(count_cones(chain, start = 1), 1)
+  expect_gt(count_cones(chain, start = 2), 1)
+})
+
+test_that("the gradient is labelled, and matches differences", {
+  upper <- c(a = 1, b = 0, c = 2, d = 1)
+  gradient <- pmvnorm_grad(-1, upper, sigma = dense)
+  expect_named(gradient, c("value", "lower", "upper", "mean", "sigma"))
+  expect_named(gradient$mean, names(upper))
+  expect_identical(dimnames(gradient$sigma), list(names(upper), names(upper)))
+
+  along <- function(h) pmvnorm(-1, upper + h * 1:4, sigma = dense + h * half(4))
+  slope <- sum(gradient$upper * 1:4) + sum(gradient$sigma * half(4))
+  expect_close((along(1e-5) - along(-1e-5)) / 2e-5, slope, 1e-8)
+
+  batch <- pmvnorm_grad(-1, rbind(x = upper + 1, y = upper), sigma = dense)
+  expect_equal(batch$sigma[, , "y"], gradient$sigma)
+  expect_equal(batch$lower["y", ], gradient$lower)
+  expect_equal(batch$value[["y"]], gradient$value)
+})
+
+test_that("one dimension keeps its shapes", {
+  moments <- mtmvnorm(c(x = 0), 1, lower = 0)
+  expect_equal(moments$tmean, c(x = sqrt(2 / pi)))
+  expect_equal(moments$tvar, matrix(1 - 2 / pi, dimnames = list("x", "x")))
+  expect_identical(dim(rtmvnorm(5, 0, 1, lower = 0)), c(5L, 1L))
+  expect_identical(dim(rtmvnorm(1, sigma = dense)), c(1L, 4L))
+})
+
+test_that("set.seed governs the samplers", {
+  for (algorithm in c("tilting", "gibbs", "smc")) {
+    draw <- function(...) rtmvnorm(50, sigma = dense, lower = 0, algorithm = algorithm, ...)
+    set.seed(1)
+    first <- draw()
+    expect_false(identical(draw(), first))
+    set.seed(1)
+    expect_identical(draw(), first)
+    expect_identical(draw(seed = 2), draw(seed = 2))
+  }
+})
+
+test_that("draws are labelled rows that lie in the region and have its moments", {
+  set.seed(1)
+  mean <- c(a = 1, b = 0, c = -1, d = 0)
+  upper <- c(1, 2, 3, Inf)
+  points <- rtmvnorm(20000, mean, dense, 0, upper)
+  moments <- mtmvnorm(mean, dense, 0, upper)
+  expect_true(all(t(points) >= 0 & t(points) <= upper))
+  expect_equal(colMeans(points), moments$tmean, tolerance = 0.02)
+  expect_equal(cov(points), moments$tvar, tolerance = 0.05)
+
+  heavy <- rtmvt(20000, 1, 1, df = 3, lower = 1)
+  expect_close(mean(heavy > 3), 2 * pt(-2, 3), 0.01)
+})
+
+test_that("crosscheck tabulates both libraries and leaves R's stream alone", {
+  need("mvtnorm")
+  set.seed(1)
+  before <- .Random.seed
+  result <- crosscheck(upper = c(1, 2, 0), sigma = dense[1:3, 1:3])
+  expect_true(result$agree)
+  theirs <- subset(result$table, library == "mvtnorm")
+  expect_setequal(theirs$algorithm, c("GenzBretz", "Miwa", "TVPACK"))
+  expect_output(print(result), "mvtnorm +TVPACK")
+  expect_identical(.Random.seed, before)
+  expect_false(crosscheck(c(1, 0), c(1 + 1e-8, Inf), sigma = half(2))$agree)
+})

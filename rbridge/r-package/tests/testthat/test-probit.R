@@ -1,0 +1,84 @@
+set.seed(1)
+wide <- data.frame(id = 1:150, x = rnorm(150), site = sample(c("north", "south"), 150, TRUE))
+latent <- matrix(rnorm(450), 150) %*% chol(half(3)) + 0.8 * wide$x
+wide[c("y1", "y2", "y3")] <- (latent > 0) + 0
+long <- reshape(wide, list(c("y1", "y2", "y3")), "y", "visit", times = 9:11, direction = "long")
+exact <- list(epsilon = 1e-14)
+
+test_that("independent responses give glm's fits, long and wide", {
+  fit <- mvprobit(y ~ x + site, long, groups = id, occasions = visit, structure = "independent")
+  single <- glm(y ~ x + site, binomial("probit"), long, control = exact)
+  expect_equal(coef(fit), coef(single), tolerance = 1e-6)
+  expect_equal(c(logLik(fit)), c(logLik(single)))
+  expect_equal(AIC(fit), AIC(single))
+  expect_equal(c(predict(fit)), unname(fitted(single)), tolerance = 1e-6)
+
+  fit <- mvprobit(cbind(y1, y2) ~ poly(x, 2) + site, wide, structure = "independent")
+  single <- glm(y2 ~ poly(x, 2) + site, binomial("probit"), wide, control = exact)
+  new <- data.frame(x = c(-1, 2), site = "south")
+  expect_equal(predict(fit, new)[, "y2"], predict(single, new, "response"), tolerance = 1e-6)
+})
+
+test_that("a fit has R's methods", {
+  fit <- mvprobit(y ~ x, long, groups = "id", occasions = ~visit)
+  expect_identical(dimnames(vcov(fit)), rep(list(names(coef(fit))), 2))
+  expect_identical(colnames(fit$correlation), c("9", "10", "11"))
+  expect_equal(attr(logLik(fit), "df"), 5)
+  expect_equal(nobs(fit), 150)
+  expect_true(confint(fit)["x", 1] < 0.8 && 0.8 < confint(fit)["x", 2])
+  expect_equal(coef(summary(fit))[, "Std. Error"], sqrt(diag(vcov(fit))))
+  expect_output(print(fit), "Log-likelihood")
+  expect_output(print(summary(fit)), "Std. Error.*Correlations")
+
+  joint <- predict(unserialize(serialize(fit, NULL)), which = "joint")
+  observed <- cbind(as.character(wide$id), paste0(wide$y1, wide$y2, wide$y3))
+  expect_equal(sum(log(joint[observed])), c(logLik(fit)))
+  expect_equal(rowSums(joint[, 5:8]), predict(fit)[, "9"])
+})
+
+test_that("the form of the data does not matter", {
+  fit <- function(data) coef(mvprobit(y ~ x, data, id, visit, "exchangeable"))
+  expected <- fit(long[-(1:20), ])
+  long$y[1:20] <- NA
+  long$x[1:5] <- NA
+  expect_equal(fit(long[sample(450), ]), expected)
+  expect_equal(fit(transform(long, y = y == 1)), expected)
+  expect_equal(fit(transform(long, y = c("no", "yes")[y + 1])), expected)
+
+  expected <- coef(mvprobit(cbind(y1, y2) ~ x, wide))
+  expect_equal(coef(mvprobit(y1 + y2 ~ ., wide[c("y1", "y2", "x")])), expected)
+  wide$both <- as.matrix(wide[c("y1", "y2")])
+  expect_equal(coef(mvprobit(both ~ x, wide)), expected)
+})
+
+test_that("weights count subjects", {
+  counts <- rep(1:2, 75)
+  repeated <- mvprobit(cbind(y1, y2) ~ x, wide[rep(1:150, counts), ])
+  expect_equal(vcov(mvprobit(cbind(y1, y2) ~ x, wide, weights = counts)), vcov(repeated))
+  long$n <- counts
+  expect_equal(nobs(mvprobit(y ~ x, long, id, visit, "independent", weights = n)), 225)
+})
+
+test_that("odd column names stay text", {
+  names(wide)[2] <- "x'); stop(\"run\") # {__import__}"
+  fit <- mvprobit(cbind(y1, y2) ~ ., wide[c(2, 4, 5)])
+  expect_match(names(coef(fit))[[2]], "{__import__}", fixed = TRUE)
+})
+
+test_that("set.seed governs SMC-EM, which comes close to the maximum", {
+  fit <- function(...) coef(mvprobit(cbind(y1, y2) ~ site, wide, ...))
+  set.seed(1)
+  first <- fit(method = "smcem")
+  set.seed(1)
+  expect_identical(fit(method = "smcem"), first)
+  expect_close(first, fit(), 0.05)
+})
+
+test_that("faults in the data are named", {
+  expect_refusal(mvprobit(y ~ x, long[c(1:450, 7), ], id, visit), "id 7 has the occasion 9 twice")
+  expect_refusal(mvprobit(y ~ x, long, "subject"), "groups must name one column")
+  expect_refusal(mvprobit(y ~ x, long, id, weights = visit), "weights must be equal within")
+  expect_refusal(mvprobit(y1 + y2 ~ x, wide, structure = "round"), "structure must be one of")
+  wide$x[[3]] <- NA
+  expect_refusal(mvprobit(y1 + y2 ~ x, wide), "covariate x is NA in row 3")
+})

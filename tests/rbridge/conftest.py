@@ -1,0 +1,38 @@
+import os
+
+import pytest
+
+from rbridge._embedded import MissingR, session
+from rbridge._install import install, run_r
+
+
+def missing(problem):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(problem))
+
+
+@pytest.fixture(scope="session")
+def r():
+    """`rpy2.rinterface`, started, with mvtnorm loaded."""
+    try:
+        with session("mvtnorm") as rinterface:
+            return rinterface
+    except MissingR as problem:
+        missing(problem)
+
+
+@pytest.fixture(scope="session")
+def plain_r():
+    """Ensures an R with every package that the R tests use."""
+    try:
+        installed = run_r("Rscript", "-e", "cat(.packages(all.available = TRUE))").split()
+        for name in ("multcomp", "mvtnorm", "reticulate", "testthat"):
+            if name not in installed:
+                raise MissingR.package(name)
+    except MissingR as problem:
+        missing(problem)
+
+
+@pytest.fixture(scope="session")
+def library(plain_r, tmp_path_factory):
+    """An R library that holds our package, at a path that needs quoting."""
+    return install(tmp_path_factory.mktemp("r") / "it's a library")

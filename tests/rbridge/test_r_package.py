@@ -1,0 +1,149 @@
+"""The R package in processes of its own: plain R through reticulate, and Python through rpy2."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import orthants
+from rbridge._embedded import R_PACKAGE
+from rbridge._install import run_r, stage
+
+ROOT = R_PACKAGE.parent.parent
+LONG_CALL = """
+sigma <- crossprod(matrix(sin((1:20000)^2), 200))
+pmvnorm(upper = 20, sigma = sigma, algorithm = GenzBretz(maxpts = 1e12, abseps = 1e-15))
+"""
+
+
+def rscript(library, source, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment |= {"R_LIBS": str(library), **variables}
+    return run_r("Rscript", "-e", source, env=environment, cwd=library).split()
+
+
+def python(*arguments, **variables):
+    command = [sys.executable, *arguments]
+    return subprocess.run(
+        command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True, check=False
+    )
+
+
+def test_r_cmd_check_with_examples_and_testthat(plain_r, tmp_path):
+    # An empty repository keeps the check off the network.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    (tmp_path / "profile").write_text('options(repos = Sys.getenv("EMPTY_REPOSITORY"))\n')
+    variables = {"R_PROFILE_USER": str(tmp_path / "profile"), "EMPTY_REPOSITORY": tmp_path.as_uri()}
+
+    run_r("R", "CMD", "build", stage(tmp_path).name, cwd=tmp_path)
+    (archive,) = tmp_path.glob("*.tar.gz")
+    check = ["R", "CMD", "check", "--no-manual", archive.name]
+    log = run_r(*check, cwd=tmp_path, env=os.environ | variables | {"_R_CHECK_TESTS_NLINES_": "0"})
+    assert "Status: OK" in log, log
+    assert (
+        "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "orthants.Rcheck/tests/testthat.Rout").read_text()
+    )
+
+
+def test_every_help_page_has_an_example():
+    pages = list((R_PACKAGE / "man").glob("*.Rd"))
+    assert pages
+    assert [page.name for page in pages if r"\examples{" not in page.read_text()] == []
+
+
+def test_attach_passes_the_same_tests_without_reticulate(r, plain_r):
+    source = """
+import sys, rbridge
+rbridge.attach()
+rbridge.attach()
+from rpy2.robjects import r
+r("library(orthants)")
+r("testthat::test_dir")(sys.argv[1], reporter="check")
+assert "reticulate" not in r("loadedNamespaces()")
+"""
+    done = python("-c", source, str(R_PACKAGE / "tests/testthat"))
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("order", [("orthants", "mvtnorm"), ("mvtnorm", "orthants")])
+def test_ours_mask_mvtnorms_in_either_order(library, order):
+    source = "library({}); library({}); cat(environmentName(environment(pmvt)), exists('rmvt'))"
+    assert rscript(library, source.format(*order)) == ["orthants", "TRUE"]
+
+
+def test_the_binding_outranks_another_python_and_every_bit_crosses(library):
+    source = (
+        "value <- orthants::pmvnorm(upper = c(0.1, 0.7), corr = (diag(2) + 1) / 2); "
+        "cat(sprintf('%a', value), Sys.getenv('RETICULATE_PYTHON'))"
+    )
+    value, variable = rscript(library, source, RETICULATE_PYTHON="elsewhere")
+    assert float.fromhex(value) == orthants.pmvnorm(upper=[0.1, 0.7], corr=[[1, 0.5], [0.5, 1]])
+    assert variable == "elsewhere"
+
+
+def test_ctrl_c_interrupts_r_and_leaves_it_usable(library, tmp_path):
+    script = tmp_path / "script.R"
+    script.write_text(f"""
+library(orthants)
+invisible(pmvnorm(upper = 0))
+tryCatch({{ writeLines("started"); {LONG_CALL} }}, interrupt = function(i)
+  writeLines("interrupted"))
+writeLines(format(c(pmvnorm(upper = 0))))
+""")
+    options = {
+        "env": os.environ | {"R_LIBS": str(library)},
+        "stdout": subprocess.PIPE,
+        "text": True,
+    }
+    with subprocess.Popen(["Rscript", script], **options) as process:
+        try:
+            assert process.stdout.readline() == "started\n"
+            time.sleep(1)  # into the Python call
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[0].split() == ["interrupted", "0.5"]
+        finally:
+            process.kill()
+
+
+def test_the_command_installs_where_it_is_told(plain_r, tmp_path):
+    done = python("-m", "rbridge", "install", "--lib", str(tmp_path / "new"))
+    assert done.returncode == 0, done.stderr
+    binding = tmp_path / "new/orthants/binding"
+    assert binding.read_text().splitlines() == [sys.executable, str(ROOT)]
+
+    binding.write_text(f"{tmp_path / 'gone'}\n{ROOT}\n")
+    with pytest.raises(
+        RuntimeError, match="gone no longer exists: run `python -m rbridge install`"
+    ):
+        rscript(tmp_path / "new", "orthants::pmvnorm()")
+
+
+def test_without_r_the_messages_say_what_to_install(tmp_path):
+    hidden = {"PATH": str(tmp_path), "R_HOME": ""}
+    done = python("-m", "rbridge", "install", **hidden)
+    assert done.returncode == 1
+    assert "apt install r-base-core" in done.stderr
+    assert "Traceback" not in done.stderr
+    message = python("-c", "import rbridge; rbridge.crosscheck(upper=0)", **hidden).stderr
+    assert "install" in message.splitlines()[-1]
+
+
+def test_without_mvtnorm_the_message_says_what_to_install(r):
+    source = """
+import rbridge, rpy2.robjects
+rpy2.robjects.r(".libPaths(character(), include.site = FALSE)")
+rbridge.crosscheck(upper=0)
+"""
+    if Path(r.evalr('find.package("mvtnorm")')[0]).parent.samefile(r.evalr(".Library")[0]):
+        pytest.skip("mvtnorm lies in R's own library, which cannot be hidden")
+    assert 'install.packages("mvtnorm")' in python("-c", source).stderr
+
+
+def test_importing_starts_no_r():
+    done = python("-c", "import sys, orthants, rbridge; assert 'rpy2' not in sys.modules")
+    assert done.returncode == 0, done.stderr
