@@ -1,6 +1,7 @@
 """The R package in processes of its own: plain R through reticulate, and Python through rpy2."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -147,3 +148,13 @@ rbridge.crosscheck(upper=0)
 def test_importing_starts_no_r():
     done = python("-c", "import sys, orthants, rbridge; assert 'rpy2' not in sys.modules")
     assert done.returncode == 0, done.stderr
+
+
+def test_the_manuals_r_and_rpy2_examples_run(r, library, tmp_path):
+    page = (ROOT / "vignettes/from_r.md").read_text()
+    blocks = dict(re.findall(r"^```(r|python)\n(.*?)^```", page, flags=re.M | re.S))
+    (tmp_path / "manual.R").write_text(blocks["r"])
+    assert "Log-likelihood" in run_r(
+        "Rscript", tmp_path / "manual.R", env=os.environ | {"R_LIBS": str(library)}
+    )
+    exec(blocks["python"], {})
