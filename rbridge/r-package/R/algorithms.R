@@ -45,7 +45,7 @@ whole_budget <- function(maxpts) if (is.numeric(maxpts)) floor(maxpts) else maxp
 # What `...` may hold. The first three are GenzBretz()'s, in its order and open to abbreviation.
 controls <- function(maxpts = NULL, abseps = NULL, releps = NULL, ...,
                      log = NULL, n_jobs = NULL, progress = NULL) {
-  if (...length()) refuse("unused argument ", toString(names(list(...))))
+  refuse_unused(...)
   if (!nargs()) return(NULL)
   settings(list(
     maxpts = whole_budget(maxpts), abseps = abseps, releps = releps,

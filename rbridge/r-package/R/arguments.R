@@ -33,6 +33,10 @@ settings <- function(options) {
   Map(setting, options, names(options))
 }
 
+refuse_unused <- function(...) {
+  if (...length()) refuse("unused argument ", toString(names(list(...))))
+}
+
 flag <- function(x, name) {
   if (length(x) != 1 || is.na(x <- as.logical(x))) refuse(name, " must be TRUE or FALSE")
   x

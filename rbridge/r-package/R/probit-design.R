@@ -76,6 +76,13 @@ occasion_of <- function(data, layout) {
   factor(stats::ave(seq_len(nrow(data)), key_column(data, layout$groups), FUN = seq_along))
 }
 
+occasion_places <- function(data, layout) {
+  occasion <- as.character(occasion_of(data, layout))
+  places <- match(occasion, layout$responses)
+  if (anyNA(places)) refuse("the occasion ", occasion[is.na(places)][[1]], " is not in the model")
+  places
+}
+
 key_column <- function(data, name) {
   column <- data[[name]]
   if (is.null(column)) refuse("the data lack the column ", name)
@@ -86,12 +93,11 @@ key_column <- function(data, name) {
 # For each row of long data, its place in the table of subjects by occasions.
 cells_of <- function(data, layout) {
   subject <- factor(key_column(data, layout$groups))
-  occasion <- as.character(occasion_of(data, layout))
-  cells <- cbind(as.integer(subject), match(occasion, layout$responses))
-  if (anyNA(cells)) refuse("occasion ", occasion[is.na(cells[, 2])][[1]], " is not in the model")
+  cells <- cbind(as.integer(subject), occasion_places(data, layout))
   twice <- anyDuplicated(cells[, 1] + nlevels(subject) * cells[, 2])
   if (twice) {
-    refuse(layout$groups, " ", subject[[twice]], " has the occasion ", occasion[[twice]], " twice")
+    occasion <- layout$responses[[cells[twice, 2]]]
+    refuse(layout$groups, " ", subject[[twice]], " has the occasion ", occasion, " twice")
   }
   structure(cells, labels = list(levels(subject), layout$responses))
 }
@@ -123,13 +129,11 @@ response_matrix <- function(written, data, environment, label = deparse1(written
   matrix(as.double(y), nrow(data), dimnames = list(NULL, label))
 }
 
-# The latent means, subjects by responses.
+# The latent means: for each row of long data one, and of wide data one for each response.
 linear_predictor <- function(layout, data, parameters) {
   frame <- stats::model.frame(layout$terms, data, na.action = stats::na.pass, xlev = layout$xlevels)
   X <- stats::model.matrix(layout$terms, frame, contrasts.arg = layout$contrasts)
-  if (!is.null(layout$groups)) {
-    return(by_subject(X %*% parameters[seq_len(ncol(X))], cells_of(data, layout)))
-  }
+  if (!is.null(layout$groups)) return((X %*% parameters[seq_len(ncol(X))])[, 1])
   own <- parameters[seq_len(ncol(X) * length(layout$responses))]
   X %*% matrix(own, ncol(X), dimnames = list(NULL, layout$responses))
 }

@@ -77,14 +77,23 @@ print_fit <- function(x, digits, print_estimates) {
 # A fit is plain R data, so that it still predicts after saveRDS() and readRDS().
 predict.mvprobit <- function(object, newdata = NULL, which = c("marginal", "joint", "link"), ...) {
   which <- match.arg(which)
-  if (...length()) refuse("unused argument ", toString(names(list(...))))
+  refuse_unused(...)
   data <- if (is.null(newdata)) object$data else as.data.frame(newdata)
   link <- linear_predictor(object$layout, data, object$coefficients)
-  switch(which,
-    link = link,
-    marginal = stats::pnorm(sweep(link, 2, sqrt(diag(object$covariance)), "/")),
-    joint = pattern_probabilities(link, object$covariance)
-  )
+  if (which == "link") return(link)
+  if (which == "marginal") return(stats::pnorm(link / latent_sd(object, link, data)))
+  if (!is.matrix(link)) { # long data, with the patterns over the occasions that occur
+    cells <- cells_of(data, object$layout)
+    link <- by_subject(link, cells)[, sort(unique(cells[, 2])), drop = FALSE]
+  }
+  present <- match(colnames(link), object$layout$responses)
+  pattern_probabilities(link, object$covariance[present, present])
+}
+
+# For each entry of `link`. Where all are 1, long data need not say which occasion a row is.
+latent_sd <- function(fit, link, data) {
+  sd <- unname(sqrt(diag(fit$covariance)))
+  if (all(sd == 1)) 1 else sd[if (is.matrix(link)) col(link) else occasion_places(data, fit$layout)]
 }
 
 # A column for each pattern of responses, in binary order; NA for a subject who lacks covariates.

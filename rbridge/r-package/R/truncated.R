@@ -1,25 +1,38 @@
 rtmvnorm <- function(n, mean = 0, sigma = diag(length(mean)), lower = -Inf, upper = Inf,
                      algorithm = NULL, seed = NULL, ...) {
-  draws("rtmvnorm", n, mean, sigma, lower, upper, seed, list(algorithm = algorithm, ...))
+  draws("rtmvnorm", n, mean, sigma, lower, upper, sampler(algorithm, seed, ...))
 }
 
 rtmvt <- function(n, mean = 0, sigma = diag(length(mean)), df = 1, lower = -Inf, upper = Inf,
                   algorithm = NULL, seed = NULL, ...) {
-  options <- list(df = numbers(df, "df"), algorithm = algorithm, ...)
-  draws("rtmvt", n, mean, sigma, lower, upper, seed, options)
+  options <- c(list(df = c(numbers(df, "df"))), sampler(algorithm, seed, ...))
+  draws("rtmvt", n, mean, sigma, lower, upper, options)
 }
 
-draws <- function(name, n, mean, sigma, lower, upper, seed, options) {
+# The dotted names, "rejection" and "gibbsR" are tmvtnorm's.
+sampler <- function(algorithm, seed, ..., start = start.value, burn_in = burn.in.samples,
+                    thinning = NULL, progress = NULL, start.value = NULL, burn.in.samples = NULL) {
+  refuse_unused(...)
+  if (identical(algorithm, "rejection")) algorithm <- "tilting"
+  if (identical(algorithm, "gibbsR")) algorithm <- "gibbs"
+  c(
+    settings(list(algorithm = algorithm, burn_in = burn_in, thinning = thinning)),
+    list(start = coordinates(start, "start"), seed = drawn_seed(seed)),
+    controls(progress = progress)
+  )
+}
+
+draws <- function(name, n, mean, sigma, lower, upper, options) {
   given <- problem(NULL, sigma, mean = mean, lower = lower, upper = upper)
-  sampling <- c(list(n = numbers(n, "n"), seed = drawn_seed(seed)), settings(options))
-  points <- python(name, c(given, sampling))
+  points <- python(name, c(list(n = numbers(n, "n")), given, options))
   if (!is.matrix(points)) points <- aperm(points, c(2, 3, 1)) # a batch of regions
   colnames(points) <- coordinate_names(ncol(points), mean, lower, upper, sigma)
   points
 }
 
-mtmvnorm <- function(mean = 0, sigma = diag(length(mean)), lower = -Inf, upper = Inf, ...) {
+mtmvnorm <- function(mean = 0, sigma = diag(length(mean)), lower = -Inf, upper = Inf,
+                     algorithm = NULL, seed = NULL, ...) {
   given <- problem(NULL, sigma, mean = mean, lower = lower, upper = upper)
-  moments <- python("mtmvnorm", c(given, controls(...)))
+  moments <- python("mtmvnorm", with_method(given, algorithm, seed, controls(...)))
   labelled(moments, "tvar", list(mean, lower, upper), list(sigma))
 }

@@ -42,7 +42,8 @@ mvprobit(formula, data, groups = NULL, occasions = NULL, structure = "unstructur
 A fit, with methods for \code{print}, \code{summary}, \code{coef} (the regression coefficients, then
 the correlations), \code{vcov}, \code{logLik}, \code{nobs} and \code{predict}, and hence \code{AIC}
 and \code{confint}. It also lists \code{correlation}, \code{covariance}, \code{converged} and
-\code{cautions}. \code{predict} returns a matrix with a row for each subject.
+\code{cautions}. \code{predict} returns a number for each row of long data, and otherwise a matrix
+with a row for each subject. Joint patterns are named as \code{"010"}.
 }
 \examples{
 fit <- mvprobit(cbind(Infant.Mortality > 20, Fertility > 70) ~ Catholic, swiss)

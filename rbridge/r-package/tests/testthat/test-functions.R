@@ -51,6 +51,15 @@ test_that("set.seed governs the samplers", {
   }
 })
 
+test_that("tmvtnorm's names for the Gibbs sampler's options are understood", {
+  draw <- function(...) rtmvnorm(5, sigma = dense, lower = 0, seed = 1, thinning = 2, ...)
+  expect_identical(
+    draw(algorithm = "gibbsR", burn.in.samples = 3, start.value = 1:4),
+    draw(algorithm = "gibbs", burn_in = 3, start = 1:4)
+  )
+  expect_refusal(draw(D = diag(4)), "unused argument D")
+})
+
 test_that("draws are labelled rows that lie in the region and have its moments", {
   set.seed(1)
   mean <- c(a = 1, b = 0, c = -1, d = 0)

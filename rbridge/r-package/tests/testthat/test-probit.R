@@ -11,7 +11,7 @@ test_that("independent responses give glm's fits, long and wide", {
   expect_equal(coef(fit), coef(single), tolerance = 1e-6)
   expect_equal(c(logLik(fit)), c(logLik(single)))
   expect_equal(AIC(fit), AIC(single))
-  expect_equal(c(predict(fit)), unname(fitted(single)), tolerance = 1e-6)
+  expect_equal(predict(fit), fitted(single), tolerance = 1e-6)
 
   fit <- mvprobit(cbind(y1, y2) ~ poly(x, 2) + site, wide, structure = "independent")
   single <- glm(y2 ~ poly(x, 2) + site, binomial("probit"), wide, control = exact)
@@ -33,7 +33,16 @@ test_that("a fit has R's methods", {
   joint <- predict(unserialize(serialize(fit, NULL)), which = "joint")
   observed <- cbind(as.character(wide$id), paste0(wide$y1, wide$y2, wide$y3))
   expect_equal(sum(log(joint[observed])), c(logLik(fit)))
-  expect_equal(rowSums(joint[, 5:8]), predict(fit)[, "9"])
+  expect_equal(rowSums(joint[, 5:8]), predict(fit)[1:150], ignore_attr = TRUE)
+  expect_equal(predict(fit, data.frame(x = 0), "link"), coef(fit)[1], ignore_attr = TRUE)
+})
+
+test_that("predictions allow for unequal variances, and for some of the occasions", {
+  fit <- mvprobit(y ~ x, long, id, visit, "covariance")
+  new <- data.frame(id = "new", visit = c(11, 10), x = c(1, -1))
+  joint <- predict(fit, new, "joint")
+  expect_close(predict(fit, new), joint[, c("01", "10")] + joint[, "11"])
+  expect_refusal(predict(fit, transform(new, visit = 12)), "occasion 12 is not in the model")
 })
 
 test_that("the form of the data does not matter", {
