@@ -1,7 +1,7 @@
 # R's habits end here. What leaves is doubles with at most a `dim`, for Python to validate.
 
+# NULL is refused, since it is what a misspelt column gives. Callers allow it where it is a default.
 numbers <- function(x, name) {
-  if (is.null(x)) return(NULL)
   if (is.data.frame(x) || isS4(x)) x <- as.matrix(x)
   shape <- dim(x)
   if (is.atomic(x) && anyNA(x)) {
@@ -71,8 +71,8 @@ coordinates <- function(x, name, p = NULL) {
 
 # The named vectors in `...` and the matrix, recycled as mvtnorm does it.
 problem <- function(corr, sigma, ...) {
-  corr <- correlations(corr)
-  sigma <- matrices(sigma, "sigma")
+  if (!is.null(corr)) corr <- correlations(corr)
+  if (!is.null(sigma)) sigma <- matrices(sigma, "sigma")
   p <- ncol(if (is.null(corr)) sigma else corr)
   given <- list(...)
   for (name in names(given)) given[[name]] <- coordinates(given[[name]], name, p)
@@ -102,8 +102,8 @@ dimension <- function(given) {
 
 # R counts from one and Python from zero.
 index <- function(x, name, count) {
-  x <- numbers(x, name)
   if (is.null(x)) return(NULL)
+  x <- numbers(x, name)
   if (!isTRUE(x %in% seq_len(count))) {
     refuse(name, " must be a whole number from 1 to ", count, ", got ", toString(x))
   }

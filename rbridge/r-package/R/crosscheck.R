@@ -2,7 +2,8 @@ crosscheck <- function(lower = -Inf, upper = Inf, mean = 0, sigma = NULL, df = N
                        type = c("Kshirsagar", "shifted"), tolerance = 1e-12, seed = 1) {
   require_package("mvtnorm")
   given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
-  options <- list(df = numbers(df, "df"), type = match.arg(type), seed = fixed_seed(seed))
+  if (!is.null(df)) df <- numbers(df, "df")
+  options <- list(df = df, type = match.arg(type), seed = fixed_seed(seed))
   ours <- python("run_ours", c(given, options))
   theirs <- do.call(try_mvtnorm, ours$for_mvtnorm)
   tolerance <- numbers(tolerance, "tolerance")

@@ -21,7 +21,7 @@ orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, .
   probability(answer, keepAttr, mu)
 }
 
-ar_orthant <- function(mu, rho, algorithm = NULL, lower = NULL, upper = NULL, keepAttr = TRUE,
+ar_orthant <- function(mu, rho, algorithm = NULL, lower = 0, upper = Inf, keepAttr = TRUE,
                        seed = NULL, ...) {
   given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
   given <- Map(coordinates, given, names(given))

@@ -15,10 +15,11 @@ column_name <- function(written, value, data, name) {
 # Weights given as a column, or as an expression that is evaluated among the columns.
 row_weights <- function(written, data, environment) {
   weights <- eval(written, data, environment)
+  if (is.null(weights)) return(NULL)
   if (is.character(weights) || inherits(weights, "formula")) {
     weights <- data[[column_name(weights, weights, data, "weights")]]
   }
-  if (!is.null(weights) && length(weights) != nrow(data)) {
+  if (length(weights) != nrow(data)) {
     refuse("weights must have one number for each of the ", nrow(data), " rows of data")
   }
   numbers(weights, "weights")

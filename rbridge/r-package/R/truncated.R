@@ -17,7 +17,7 @@ sampler <- function(algorithm, seed, ..., start = start.value, burn_in = burn.in
   if (identical(algorithm, "gibbsR")) algorithm <- "gibbs"
   c(
     settings(list(algorithm = algorithm, burn_in = burn_in, thinning = thinning)),
-    list(start = coordinates(start, "start"), seed = drawn_seed(seed)),
+    list(start = if (!is.null(start)) coordinates(start, "start"), seed = drawn_seed(seed)),
     controls(progress = progress)
   )
 }

@@ -9,7 +9,7 @@ tridiagonal correlation, both with unit variances, in time linear in the dimensi
 }
 \usage{
 orthant(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
-ar_orthant(mu, rho, algorithm = NULL, lower = NULL, upper = NULL,
+ar_orthant(mu, rho, algorithm = NULL, lower = 0, upper = Inf,
            keepAttr = TRUE, seed = NULL, ...)
 ma_orthant(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
 }
@@ -17,7 +17,7 @@ ma_orthant(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
   \item{mu}{the means: a vector, or a matrix with one problem in each row.}
   \item{Sigma}{the covariance matrix.}
   \item{rho}{the correlation of each variable with the next. One number is recycled.}
-  \item{lower, upper}{limits in place of 0 and \code{Inf}.}
+  \item{lower, upper}{the limits; by default the positive orthant.}
   \item{algorithm, keepAttr, seed, ...}{as for \code{\link{pmvnorm}}.}
 }
 \value{As for \code{\link{pmvnorm}}.}

@@ -11,9 +11,10 @@ test_that("NA is refused by name and place", {
 })
 
 test_that("what is no number is refused by name", {
-  for (wrong in list("1", factor(1), list(1), 1i, sum, globalenv(), quote(x), y ~ x)) {
+  for (wrong in list(NULL, "1", factor(1), list(1), 1i, sum, globalenv(), quote(x), y ~ x)) {
     expect_refusal(pmvnorm(upper = wrong), "upper must be numeric")
   }
+  expect_refusal(pmvt(upper = 1, df = NULL), "df must be numeric, got NULL")
 })
 
 test_that("Python's errors count from one and name the user's call", {

@@ -77,9 +77,9 @@ test_that("odd column names stay text", {
 test_that("set.seed governs SMC-EM, which comes close to the maximum", {
   fit <- function(...) coef(mvprobit(cbind(y1, y2) ~ site, wide, ...))
   set.seed(1)
-  first <- fit(method = "smcem")
+  first <- fit(method = "smcem", particles = 100)
   set.seed(1)
-  expect_identical(fit(method = "smcem"), first)
+  expect_identical(fit(method = "smcem", particles = 100), first)
   expect_close(first, fit(), 0.05)
 })
 
