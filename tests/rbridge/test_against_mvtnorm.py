@@ -53,8 +53,8 @@ def problem(limit_kind, matrix_kind, p, *key):
     return {"lower": lower * sd, "upper": upper * sd, "sigma": sigma}, rng.normal(0, 0.4, p) * sd
 
 
-def assert_within_reported_errors(name, **arguments):
-    ours = getattr(orthants, name)(**arguments)
+def assert_within_reported_errors(name, abseps=None, **arguments):
+    ours = getattr(orthants, name)(**arguments, abseps=abseps)
     theirs = run_peer(f"mvtnorm::{name}", **arguments, algorithm=MONTE_CARLO)
     assert abs(ours - theirs.value) <= 3 * (ours.error + theirs.error) + 1e-14
 
@@ -72,7 +72,7 @@ def test_pmvnorm(kind, matrix, p):
 def test_pmvnorm_in_many_dimensions(kind, matrix):
     corr = correlation(generator(kind, matrix), matrix, 30)
     lower = np.full(30, -2.5 if kind == "two-sided" else -np.inf)
-    assert_within_reported_errors("pmvnorm", lower=lower, upper=2.2, corr=corr)
+    assert_within_reported_errors("pmvnorm", lower=lower, upper=2.2, corr=corr, abseps=2e-4)
 
 
 @pytest.mark.parametrize(
