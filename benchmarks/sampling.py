@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.harness import table, time_python, time_r
-from orthants.truncated import rtmvnorm
+from orthants import rtmvnorm
 
 RHO = 0.9
 DRAWS = {4: 100_000, 20: 50_000, 100: 20_000}
