@@ -13,6 +13,7 @@ from orthants._algorithms import Algorithm
 from orthants._arguments import Standardised, standardise
 from orthants._controls import read_controls
 from orthants._docstrings import shares_sections
+from orthants._errors import LimitError
 from orthants._gradient import derivatives, differentiate, require_mass
 from orthants._monitor import Monitor
 from orthants._problem import Estimate, Floats, Problem
@@ -21,6 +22,7 @@ from orthants._results import shortfall_message, unscale
 # The derivatives cancel like the inverse square of a width. A coordinate narrower than this, on
 # the scale over which the density changes, is integrated by Gauss's rule instead.
 _NARROW = 0.05
+_MOST_NARROW = 10
 _NODES, _WEIGHTS = leggauss(4)
 
 Differentiate = Callable[[Problem], Estimate]
@@ -120,8 +122,15 @@ def _narrow_coordinates(problem: Problem) -> np.ndarray:
         return np.full(len(problem), -1)
     precision = abs(np.linalg.inv(problem.matrices() + 1e-12 * np.eye(problem.dimension)))
     offset = np.minimum(abs(np.clip(0, problem.lower, problem.upper)), 1e100)
-    rate = np.sqrt(np.diagonal(precision, 0, 1, 2)) + (precision @ offset[..., None])[..., 0]
+    # Four nodes follow an exponential ten times farther than they follow the curvature.
+    rate = np.sqrt(np.diagonal(precision, 0, 1, 2)) + (precision @ offset[..., None])[..., 0] / 10
     width = np.where(np.isfinite(problem.lower), np.minimum(problem.width, 1) * rate, inf)
+    count = (width < _NARROW).sum(axis=1).max()
+    if count > _MOST_NARROW:
+        raise LimitError(
+            f"lower and upper nearly meet in {count} coordinates, and the limit is {_MOST_NARROW}: "
+            "condition on some of them, or use rtmvnorm"
+        )
     return np.where(width.min(axis=1) < _NARROW, width.argmin(axis=1), -1)
 
 

@@ -72,7 +72,7 @@ def solve(problem: Problem, request: Request) -> Estimate:
     estimate = blank_estimate(n, p, request.derivatives)
     curve = None if problem.df is None else Curve(False)
     team, tolerance = _team(problem, request), _tolerance(request)
-    relative = _RELATIVE if curve is None else np.inf
+    relative = _RELATIVE if curve is None else 1.0
     if p == 2 and curve is None and not request.derivatives:
         sweep_planes(problem, estimate)
         rough = rows_short_of(estimate, _ABSOLUTE, _PLANE_RELATIVE, request.abseps, request.releps)

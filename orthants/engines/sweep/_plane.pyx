@@ -6,7 +6,7 @@ With rho = -tanh(x), a corner (h, k) adds to the independent case
 which is smooth on panels of one width however near rho is to 1.
 """
 
-from libc.math cimport INFINITY, atanh, ceil, fabs, sqrt
+from libc.math cimport INFINITY, atanh, ceil, exp, fabs, sqrt
 
 from orthants._numerics.lanes cimport (
     WIDTH, lane_sum, load, splat, store, vcdf, vec, vexp, vexp_in_range
@@ -18,7 +18,7 @@ cdef Rule rule
 read_rule(&rule)
 
 cdef enum:
-    MOST_PANELS = 12
+    MOST_PANELS = 32  # enough for any rho short of 1
 
 cdef double PANEL_WIDTH = 0.6
 cdef double FARTHEST = 9  # the general sweep takes the tails beyond
@@ -65,8 +65,10 @@ cdef inline double _corner(const Panels* panels, double h, double k, double* err
         part = lane_sum(total)
         result += part
         error[0] += quadrature_error(lane_sum(tail), fabs(part))
-    # The last term is for rounding in rho, which matters as rho nears 1.
-    error[0] += fabs(result) * 2.2e-16 * (3 - 4 * base + 0.5 / sqrt(1 - fabs(panels.rho)))
+    error[0] += fabs(result) * 2.2e-16 * (3 - 4 * base)
+    cdef double rho = panels.rho, variance = (1 - rho) * (1 + rho)
+    if variance < 0.1:  # rounding in rho then matters, by the density at the corner
+        error[0] += 2e-17 * exp(-0.5 * (h * h + (k - rho * h)**2 / variance)) / sqrt(variance)
     return result
 
 

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy import inf
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from orthants import mtmvnorm
+from tests import truth
+
+SIGMA = np.array([[1.0, 0.6, -0.5], [0.6, 2.0, 0.3], [-0.5, 0.3, 1.5]])
+MEAN = np.array([0.2, -0.4, 0.1])
+
+
+def by_cubature(mean, sigma, lower, upper):
+    rules = [truth.panel_rule(np.linspace(0, b - a, 3)) for a, b in zip(lower, upper, strict=True)]
+    steps = np.stack(np.meshgrid(*(x for x, _ in rules)), axis=-1).reshape(-1, len(mean))
+    weights = np.prod(np.meshgrid(*(w for _, w in rules)), axis=0).ravel()
+    log_density = stats.multivariate_normal(mean, sigma).logpdf(lower + steps)
+    weights = weights * np.exp(log_density - log_density.max())
+    centre = np.average(steps, axis=0, weights=weights)
+    return lower + centre, np.cov(steps.T, aweights=weights, bias=True)
+
+
+@pytest.mark.parametrize(
+    "width", [(2, 3, 1), (0.1, 3, 1), (0.02, 3, 1), (0.005, 2, 1e-6), (1e-4, 1e-4, 1e-4)]
+)
+@pytest.mark.parametrize("start", [-1.0, 5.0])
+def test_boxes_on_both_sides_of_the_switch_to_conditioning(width, start):
+    lower = np.full(3, start)
+    moments = mtmvnorm(MEAN, SIGMA, lower, lower + width)
+    tmean, tvar = by_cubature(MEAN, SIGMA, lower, lower + width)
+    sd = np.sqrt(np.diag(tvar))
+    assert_allclose((moments.tmean - tmean) / sd, 0, atol=1e-8)
+    assert_allclose((moments.tvar - tvar) / np.outer(sd, sd), 0, atol=1e-7)
+
+
+def test_no_truncation_changes_nothing():
+    moments = mtmvnorm(MEAN, SIGMA)
+    assert_allclose(moments.tmean, MEAN)
+    assert_allclose(moments.tvar, SIGMA)
+
+
+@pytest.mark.parametrize("lower", [0, 3, 40])
+def test_one_truncated_coordinate_pulls_the_others_along(lower):
+    steps, weights = truth.panel_rule(np.linspace(0, 10 / (1 + lower / 10), 30))
+    weights *= np.exp(-steps * (lower + steps / 2))
+    shift = lower + np.average(steps, weights=weights)
+    variance = np.cov(steps, aweights=weights, bias=True)
+    moments = mtmvnorm(0, SIGMA, [lower, -inf, -inf])
+    assert_allclose(moments.tmean, SIGMA[0] * shift, rtol=1e-13)
+    assert_allclose(moments.tvar, SIGMA - np.outer(SIGMA[0], SIGMA[0]) * (1 - variance), atol=2e-12)
+
+
+def test_equal_limits_condition():
+    moments = mtmvnorm(MEAN, SIGMA, [1, -inf, -inf], [1, inf, inf])
+    assert_allclose(moments.tmean, MEAN + SIGMA[0] * 0.8)
+    assert_allclose(moments.tvar, SIGMA - np.outer(SIGMA[0], SIGMA[0]), atol=1e-15)
+
+
+def test_singular_matrix_with_a_redundant_limit_through_the_corner():
+    mixing = np.array([[1.0, 0], [0, 1], [1, 1]])
+    moments = mtmvnorm(0, mixing @ mixing.T, lower=0)
+    assert_allclose(moments.tmean, mixing.sum(axis=1) * np.sqrt(2 / np.pi), rtol=1e-13)
+    assert_allclose(moments.tvar, mixing @ mixing.T * (1 - 2 / np.pi), atol=1e-13)
+
+
+def test_batches_equal_single_calls():
+    lower = np.array([[0, 0, -inf], [0.5, -1, 0], [-inf, -inf, -inf]])
+    upper = np.array([[inf, 1, 2], [0.501, 1, 1], [inf, inf, 0]])
+    batch = mtmvnorm(MEAN, SIGMA, lower, upper)
+    for k in range(3):
+        single = mtmvnorm(MEAN, SIGMA, lower[k], upper[k])
+        assert_allclose(batch.tmean[k], single.tmean, rtol=1e-13)
+        assert_allclose(batch.tvar[k], single.tvar, rtol=1e-12)
+
+
+def test_an_empty_region_is_refused():
+    with pytest.raises(ValueError, match="probability zero"):
+        mtmvnorm(0, np.ones((2, 2)), [-2, 0], [-1, 1])
