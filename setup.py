@@ -7,9 +7,10 @@ ORTHANTS_DEBUG=1 restores bounds checks and adds the address and undefined-behav
 ORTHANTS_BUILD=avx2,avx512 (or a part of it, or empty) names the wider builds to make.
 """
 
+import copy
 import os
 import platform
-import re
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -44,37 +45,43 @@ def wider_builds():
 
 
 def extensions():
-    for source in sorted(Path("orthants").rglob("*.pyx")):
-        package = ".".join(source.parent.parts)
-        (plain,) = cythonize(
-            extension(f"{package}.{source.stem}", source),
-            build_dir="build/debug" if DEBUG else "build/release",
-            compiler_directives={
-                "language_level": 3,
-                "boundscheck": DEBUG,
-                "initializedcheck": DEBUG,
-                "wraparound": False,
-                "cdivision": True,
-                "cpow": True,
-            },
-        )
+    sources = {
+        ".".join(source.with_suffix("").parts): source
+        for source in sorted(Path("orthants").rglob("*.pyx"))
+    }
+    translated = cythonize(
+        [extension(name, source) for name, source in sources.items()],
+        build_dir="build/debug" if DEBUG else "build/release",
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": DEBUG,
+            "initializedcheck": DEBUG,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+        },
+    )
+    for plain in translated:
         yield plain
-        if re.search(r"^from orthants\._numerics\.lanes cimport", source.read_text(), re.M):
+        package, _, module = plain.name.rpartition(".")
+        if "from orthants._numerics.lanes cimport" in sources[plain.name].read_text():
             for level in wider_builds():
-                name = f"{package}.{level}.{source.stem}"
+                name = f"{package}.{level}.{module}"
                 yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])
 
 
 class BuildEachInItsOwnFolder(build_ext):
     """Builds of one source would otherwise share an object file."""
 
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or True
+
     def build_extension(self, ext):
-        shared = self.build_temp
-        self.build_temp = os.path.join(shared, ext.name)
-        try:
-            super().build_extension(ext)
-        finally:
-            self.build_temp = shared
+        own = copy.copy(self)
+        own.build_temp = os.path.join(self.build_temp, ext.name)
+        build_ext.build_extension(own, ext)
 
     def copy_extensions_to_source(self):
         for ext in self.extensions:

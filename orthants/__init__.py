@@ -7,8 +7,11 @@ from orthants._memory import set_memory_limit
 from orthants._moments import Moments, mtmvnorm
 from orthants._probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
 from orthants._quantiles import Quantile, qmvnorm, qmvt
+from orthants._reconstruction import reconstruct
 from orthants._results import Probability
 from orthants.truncated import rtmvnorm, rtmvt
+
+__version__ = "0.1.0"
 
 __all__ = [
     "TVPACK",
@@ -33,6 +36,7 @@ __all__ = [
     "pmvt",
     "qmvnorm",
     "qmvt",
+    "reconstruct",
     "rtmvnorm",
     "rtmvt",
     "set_memory_limit",

@@ -54,7 +54,8 @@ def check_labels(vectors: dict[str, Any], matrices: dict[str, Any]) -> None:
     pandas = sys.modules.get("pandas")
     if pandas is None:
         return
-    coordinates, rows = [], []
+    coordinates: list[tuple[str, Any]] = []
+    rows: list[tuple[str, Any]] = []
     for name, value in (vectors | matrices).items():
         if isinstance(value, pandas.Series):
             coordinates.append((name, value.index))

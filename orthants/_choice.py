@@ -81,7 +81,7 @@ def _solve_one_family(problem: Problem, request: Request, algorithm: Algorithm) 
         if p > 2 and isinstance(algorithm, Automatic | Tree | Craig | Miwa) and problem.width.all():
             return _run(problem, request, _TREE if isinstance(algorithm, Automatic) else algorithm)
         if p > 2 and not problem.width.all():
-            rows = problem.width.all(axis=1)
+            rows = np.flatnonzero(problem.width.all(axis=1))
             parts = [(rows, solve(problem.take(rows), request, algorithm))]
             return _named(gather(len(problem), parts), algorithm)
         check_memory(8.0 * len(corr) * p * p, request.memory, "the full matrix", "use Tree()")
@@ -163,7 +163,7 @@ def _structured(problem: Problem, request: Request) -> Mask:
 def _t_structure(problem: Problem, request: Request) -> tuple[Mask, Mask]:
     """Which rows of a t fall into easy blocks given the radius, and which are one tree."""
     labels = block_labels(problem, problem.matrices())
-    connected = ~labels.any(axis=1)
+    connected = labels.max(axis=1) == 0
     split, structured = np.zeros_like(connected), np.zeros_like(connected)
     if connected.any():
         structured[connected] = _structured(problem.take(connected), request)

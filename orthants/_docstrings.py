@@ -10,7 +10,7 @@ _SECTIONS = {
         The limits, which may be infinite. A scalar is recycled. Leading axes, here and in the
         other arguments, broadcast to a batch of problems.""",
     "matrices": """corr, sigma : array_like, shape (..., p, p), optional
-        The correlation or the covariance matrix, which may be singular. By default the identity.""",
+        The correlation or covariance matrix, which may be singular. By default the identity.""",
     "controls": """algorithm : algorithm object or its name in lower case, optional
         By default the first that fits: a closed form, `Tree`, `Sweep`, `GenzBretz`.
     log : bool

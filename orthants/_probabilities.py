@@ -6,13 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from orthants._algorithms import Algorithm
+from orthants._algorithms import Algorithm, Craig
 from orthants._arguments import Standardised, standardise, standardise_band
 from orthants._batch import run
 from orthants._choice import solve
 from orthants._controls import read_controls
 from orthants._docstrings import shares_sections
 from orthants._results import report
+from orthants._scalars import whole_number
 
 
 def evaluate(
@@ -28,6 +29,8 @@ def evaluate(
     progress: bool | None,
 ) -> Any:
     chosen, request = read_controls(algorithm, log, abseps, releps, maxpts, seed, progress)
+    if isinstance(chosen, Craig) and chosen.start is not None:
+        whole_number("start", chosen.start, 0, given.problem.dimension - 1)
     estimate = run(partial(solve, algorithm=chosen), given.problem, request, n_jobs)
     return report(estimate, given.shape, request, log, return_error)
 

@@ -7,7 +7,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 
 
 cdef inline double* doubles(object array, Py_ssize_t count) except? NULL:
-    """The data of `array`, which must hold `count` numbers and outlive the pointer; None is NULL."""
+    """`array`'s data, which must hold `count` doubles and outlive the pointer; None is NULL."""
     cdef Py_buffer view
     if array is None:
         return NULL

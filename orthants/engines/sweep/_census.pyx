@@ -31,7 +31,7 @@ cdef Cost estimate_cost(Lattice lattice, Leg leg, double enough) noexcept nogil:
     cdef Flat* flat
     cdef uint64_t draws = 0
     cdef int p = lattice.flats.p, rank = lattice.flats.shape.rank
-    cdef int _, depth, k, near, survivors, chosen
+    cdef int _, _trial, depth, k, near, survivors, chosen
     cdef double sets
     lattice.leg = leg
     for _ in range(DESCENTS):
@@ -50,7 +50,7 @@ cdef Cost estimate_cost(Lattice lattice, Leg leg, double enough) noexcept nogil:
             if near == 0 or depth == rank - 1:
                 break
             survivors = chosen = 0
-            for k in range(TRIALS):
+            for _trial in range(TRIALS):
                 draws += 1
                 if _step_to(lattice, depth, flat.faces + scramble(draws) % near):
                     survivors, chosen = survivors + 1, scramble(draws) % near

@@ -22,7 +22,9 @@ from orthants._numerics.lanes cimport (
     WIDTH, lane_sum, load, splat, store, vec, vexp_in_range, vmax, vmin
 )
 from orthants.engines.sweep._curve cimport Curve
-from orthants.engines.sweep._panel cimport MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
+from orthants.engines.sweep._panel cimport (
+    MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
+)
 from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
 from orthants.engines.sweep._team cimport Team
 

@@ -83,7 +83,8 @@ cdef class Curve:
                 for m in range(NODES + 1):
                     piece.slope[m] += self.rates[k][j] * rule.chebyshev[j][m]
                     piece.integral[m] += self.rates[k][j] * rule.chebyshev_integral[j][m]
-            errors[k] = 0.02 * (fabs(piece.slope[14]) + fabs(piece.slope[15])) + 3e-16 * fabs(gains[k])
+            errors[k] = 0.02 * (fabs(piece.slope[14]) + fabs(piece.slope[15]))
+            errors[k] += 3e-16 * fabs(gains[k])
             missed += errors[k]
             piece.before, piece.error_before = value, missed
             value += gains[k]

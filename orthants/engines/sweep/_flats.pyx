@@ -102,7 +102,8 @@ cdef class Flats:
         cdef double start = face.reference + face.offset
         cdef int q, v, at
         shift[TRUE_LIMIT], shift[TIE_BREAK] = face.distance, face.tie_break
-        shift[REFERENCE], shift[OFFSET], shift[VELOCITY] = face.reference, face.offset, face.velocity
+        shift[REFERENCE], shift[OFFSET] = face.reference, face.offset
+        shift[VELOCITY] = face.velocity
         for q in range(QUANTITIES):
             for v in range((self.p + WIDTH - 1) // WIDTH):
                 at = q * self.stride + v * WIDTH

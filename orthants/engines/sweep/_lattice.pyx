@@ -15,7 +15,7 @@ cdef double EPSILON = 1.1e-16
 
 
 cdef inline Entry* _slot(const Store* table, uint64_t key) noexcept nogil:
-    """Open addressing. A key is the sum of its faces' random 64-bit keys; zero marks a free slot."""
+    """Open addressing. A key is the sum of its faces' random 64-bit keys; a free slot has 0."""
     cdef Entry* entries = <Entry*> table.data
     cdef uint64_t mask = table.count - 1, at = key & mask
     while entries[at].key != key and entries[at].key != 0:
@@ -46,9 +46,9 @@ cdef class Lattice:
     def __cinit__(self, Flats flats, Team team):
         cdef int code
         self.flats, self.team = flats, team
-        self.nodes.item, self.edges.item, self.quiet.item = sizeof(Node), sizeof(Edge), sizeof(float)
+        self.nodes.item, self.edges.item = sizeof(Node), sizeof(Edge)
         self.corners.item, self.table.item = sizeof(Corner), sizeof(Entry)
-        self.curves.item = 8 * NODES
+        self.quiet.item, self.curves.item = sizeof(float), 8 * NODES
         self.keys = <uint64_t*> malloc(16 * flats.p)
         if self.keys == NULL:
             raise MemoryError
@@ -113,7 +113,8 @@ cdef class Lattice:
         cdef double distance2 = self.flats.stack[depth].true_distance2 + face.distance**2
         return not self.leg.prune or distance2 <= self.leg.nearest2 + self.leg.cut2
 
-    cdef int _visit(self, int depth, int last_face, uint64_t key, uint64_t mirrored) except -1 nogil:
+    cdef int _visit(self, int depth, int last_face, uint64_t key,
+                    uint64_t mirrored) except -1 nogil:
         cdef const Flat* flat = self.flats.stack + depth
         cdef const Face* face
         cdef int k, j, projected = -1, rank = self.flats.shape.rank
@@ -212,7 +213,8 @@ cdef class Lattice:
             # Two slow faces: rounding then blurs which of them gets anywhere first.
             self.stall = min(self.stall, next_slowest)
             for k in range(first_edge, self.edges.count):
-                (<Edge*> self.edges.data)[k].blur += 0.02 * EPSILON * radius / (next_slowest + 1e-18)
+                edge = <Edge*> self.edges.data + k
+                edge.blur += 0.02 * EPSILON * radius / (next_slowest + 1e-18)
         self._note_pace(flat.distance2, flat.approach, flat.speed2)
         if depth:
             self._remember(min(key, mirrored) if leg.mirror else key, self.nodes.count - 1)

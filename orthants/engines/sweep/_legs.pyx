@@ -5,7 +5,9 @@ from libc.string cimport memcpy
 
 from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec, vexp_in_range, vmax, vmin
 from orthants.engines.sweep._lattice cimport Edge, Node
-from orthants.engines.sweep._panel cimport MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
+from orthants.engines.sweep._panel cimport (
+    MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
+)
 
 cdef Rule rule
 read_rule(&rule)

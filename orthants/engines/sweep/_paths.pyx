@@ -195,7 +195,8 @@ cdef class _Paths:
         cdef double below, above
         cdef int j
         for j in range(self.p):
-            below, above = row.lower[j] - self.shape.nearest[j], row.upper[j] - self.shape.nearest[j]
+            below = row.lower[j] - self.shape.nearest[j]
+            above = row.upper[j] - self.shape.nearest[j]
             self._face(2 * j)[VELOCITY] = below + row.width[j] if self.pinned[j] else above
             self._face(2 * j + 1)[VELOCITY], self.pinned[j] = below, False
         return 0
@@ -204,6 +205,10 @@ cdef class _Paths:
         cdef Row* row = self.row
         cdef double start = 0, error = 0
         cdef int code
+        decline(row)
+        for code in range(2 * self.p):
+            if UNREACHABLE < fabs(self._face(code)[TRUE_LIMIT]) < INFINITY:
+                return 0
         self._come_in()
         for code in range(2 * self.p):
             self._face(code)[VELOCITY] = self._face(code)[TRUE_LIMIT]
@@ -211,7 +216,6 @@ cdef class _Paths:
         self.leg.course = SCALING
         self.lattice.tabulate(self.leg)
         if not curve.plan(row, sqrt(self.lattice.fastest2), self.effort):
-            decline(row)
             return 0
         if self.lattice.nodes.count:
             start = self._root().value
@@ -226,7 +230,7 @@ cdef class _Paths:
         return <Node*> self.lattice.nodes.data + self.lattice.nodes.count - 1
 
     cdef double _geometry_error(self, bint from_matrix) noexcept nogil:
-        """What the answer may move by: with the ties that were called, and rounding in the matrix."""
+        """The effect of the ties that were called, and of rounding in the input."""
         cdef const Corner* corner
         cdef double slack = self.flats.tie.below + self.flats.flatness.below
         cdef double radius = self.unit[0] + sqrt(self.leg.nearest2), error = 0, size
@@ -277,7 +281,7 @@ cdef class _Paths:
             row.d_corr[j * p + i] += -value if corner.first_face % 2 else value
 
     cdef void answer_remote(self) noexcept nogil:
-        """So far out, the probability is the density at the nearest point, as far as doubles tell."""
+        """This far out, doubles cannot tell log P from the log density at the nearest point."""
         cdef Row* row = self.row
         cdef const double* pull = self.shape.pull
         cdef double distance2 = self.leg.nearest2

@@ -61,7 +61,8 @@ cdef inline double _corner(const Panels* panels, double h, double k, double* err
         for v in range(8 // WIDTH):
             plus, minus = f[v] + f[v + 8 // WIDTH], f[v] - f[v + 8 // WIDTH]
             total += plus * load(rule.weight + v * WIDTH)
-            tail += plus * load(rule.even_tail + v * WIDTH) + minus * load(rule.odd_tail + v * WIDTH)
+            tail += plus * load(rule.even_tail + v * WIDTH)
+            tail += minus * load(rule.odd_tail + v * WIDTH)
         part = lane_sum(total)
         result += part
         error[0] += quadrature_error(lane_sum(tail), fabs(part))

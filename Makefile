@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(shell find orthants -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+
+.PHONY: run test lint docs bench clean
+
+run: .venv/built
+	$(BIN)/python vignettes/nine_dimensions.py
+
+test: .venv/built .venv/tools
+	$(BIN)/python -m pytest -n auto
+
+lint: .venv/built .venv/tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+	.ci/lint-r
+
+docs: .venv/built .venv/tools
+	$(BIN)/python -m sphinx -q --fail-on-warning vignettes build/html
+
+bench: .venv/built .venv/tools
+	$(BIN)/python -m benchmarks $(TOPICS)
+
+clean:
+	rm -rf .venv build
+	find orthants -name '*.so' -delete
+
+.venv/installed: pyproject.toml setup.py
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@ .venv/built
+
+.venv/built: $(KERNELS) | .venv/installed
+	@if [ -n "$$(find $(KERNELS) -newer $@)" ]; then \
+	    $(BIN)/pip install --quiet Cython 'setuptools>=77' && \
+	    $(BIN)/python setup.py --quiet build_ext --inplace; fi
+	@touch $@
+
+# The project is installed by now, so pip reads these extras from it and builds nothing again.
+.venv/tools: .venv/installed
+	.ci/install-r
+	$(BIN)/pip install --quiet 'orthants[dev]'
+	if command -v R >/dev/null; then $(BIN)/pip install --quiet 'orthants[r]' || [ "$$CI" != true ]; fi
+	touch $@
