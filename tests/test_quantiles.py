@@ -130,6 +130,22 @@ def test_error_covers_that_of_the_algorithm(algorithm, level, tail):
     assert type(result.algorithm).__name__.lower() in str(algorithm).lower()
 
 
+def test_level_below_the_error_of_the_algorithm_is_announced():
+    arguments = {"tail": "both.tails", "df": 5, "corr": DENSE[:3, :3]}
+    with pytest.warns(AccuracyWarning):
+        result = qmvt(1e-30, algorithm=Miwa(), **arguments)
+    assert abs(result - qmvt(1e-30, **arguments)) <= result.error
+
+
+def test_sampling_aims_at_the_tail_and_not_at_the_probability():
+    corr = truth.random_correlation(np.random.default_rng(0), 30)
+    result = qmvt(0.995, tail="both.tails", df=10, corr=corr, maxpts=200_000)
+    assert isinstance(result.algorithm, GenzBretz)
+    assert result.error < 3e-3
+    thin = qmvt(1 - 1e-9, df=10, corr=DENSE, algorithm=GenzBretz())
+    assert_close(thin, qmvt(1 - 1e-9, df=10, corr=DENSE), 0.01)
+
+
 def test_accuracy_out_of_reach_is_announced():
     with pytest.warns(AccuracyWarning, match="abseps"):
         result = qmvnorm(0.9, corr=DENSE, algorithm=GenzBretz(maxpts=2000, abseps=1e-12))

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
-from orthants._algorithms import Algorithm, Kim
+from orthants._algorithms import TVPACK, Algorithm, GenzBretz, Kim
 from orthants._choice import scaling_curve, smooth_solver, solve
 from orthants._problem import Estimate, Floats, Problem, Request
 from orthants._quantiles.region import Region
@@ -19,6 +19,7 @@ _THIN_TAIL = 1e-3  # below this, an absolute error in the probability may cost q
 _ENOUGH = 1e-10  # a relative error of the tail that is not worth a slower method
 _ENOUGH_IF_LARGE = 1e-6
 _LARGE, _TOO_LARGE = 16, 100  # dimensions: the complement takes a probability for each
+_SAMPLED = 1e-3  # of the tail: what sampling aims at, unless told
 _LOOSEST = 0.02  # of the tail: beyond that, an error in the probability says little about q
 
 
@@ -26,6 +27,8 @@ class Finder:
     """The quantiles of one region. Each level is found on its own, but they share the curves."""
 
     def __init__(self, region: Region, algorithm: Algorithm, request: Request) -> None:
+        if isinstance(algorithm, TVPACK):  # it promises full precision
+            request = replace(request, abseps=0.0, releps=0.0)
         self._region, self._algorithm, self._request = region, algorithm, request
         self._centre = region.scaling_centre()
         self._curves: dict[bool, Curve | None] = {}
@@ -49,22 +52,28 @@ class Finder:
             abseps=min(self._request.abseps, _LOOSEST * tail),
             releps=min(self._request.releps, _LOOSEST * tail / level),
         )
-        solver = smooth_solver(self._region.at(start), self._algorithm, request)
-        read = partial(self._read_region, solver, rising)
-        if not rising and tail < _THIN_TAIL and self._wants_complement(read, start, tail, enough):
-            relative = replace(request, abseps=0.0, releps=min(asked, _LOOSEST))
-            read = partial(self._read_complement, relative)
+        read = self._reader(start, rising, self._algorithm, request)
+        if not rising and tail < _LOOSEST and not isinstance(self._algorithm, Kim):
+            relative_error = math.exp(min(read(start).log_error - math.log(tail), 0))
+            if isinstance(self.used, GenzBretz):  # it samples a thin complement by itself
+                if not asked and relative_error > _SAMPLED:
+                    read = self._reader(
+                        start, rising, self.used, replace(request, abseps=_SAMPLED * tail)
+                    )
+            elif tail < _THIN_TAIL and self._gains_by_complement(relative_error, enough):
+                relative = replace(request, abseps=0.0, releps=min(asked, _LOOSEST))
+                read = partial(self._read_complement, relative)
         return Search(read, tail, rising, axis).run(start)
 
-    def _wants_complement(
-        self, read: Callable[[float], Reading], q: float, tail: float, enough: float
-    ) -> bool:
+    def _reader(
+        self, start: float, rising: bool, algorithm: Algorithm, request: Request
+    ) -> Callable[[float], Reading]:
+        solver = smooth_solver(self._region.at(start), algorithm, request)
+        return lru_cache(maxsize=1)(partial(self._read_region, solver, rising))
+
+    def _gains_by_complement(self, relative_error: float, enough: float) -> bool:
         p = len(self._region.sd)
-        if p > _TOO_LARGE or isinstance(self._algorithm, Kim):
-            return False
-        if p > _LARGE:
-            enough = max(enough, _ENOUGH_IF_LARGE)
-        return read(q).log_error > math.log(tail) + math.log(enough)
+        return p <= _TOO_LARGE and relative_error > max(enough, _ENOUGH_IF_LARGE * (p > _LARGE))
 
     def _curve(self, outward: bool) -> Curve | None:
         if outward not in self._curves:

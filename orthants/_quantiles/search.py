@@ -103,8 +103,10 @@ class Search:
             if not self._below < q < self._above:
                 break
             steps.append(abs(self._axis.distance(best.q, q)))
-        width = self._above - self._below
-        return Root(best.q, max(width, self._error(best) if best.miss < 1e-3 else 0), best.reading)
+        # The bracket has closed on a jump. It holds the root unless the jump is the engine's error.
+        ends = [point for point in self._points if point.q in (self._below, self._above)]
+        errors = [self._error(end) for end in ends if end.miss <= self._doubt(end)]
+        return Root(best.q, max([self._above - self._below, *errors]), best.reading)
 
     def _visit(self, q: float) -> _Point:
         reading = self._read(q)
