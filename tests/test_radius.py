@@ -168,7 +168,7 @@ def test_rows_are_few_and_fewer_for_a_loose_request(df):
     exact, rough = integrate(t, full), integrate(t, loose, abseps=1e-5)
     assert abs(rough.value - exact.value) <= rough.error <= 1e-5
     assert loose.rows < 0.8 * full.rows
-    assert full.rows <= 80
+    assert full.rows <= (90 if df < 1 else 70)
     assert full.rounds <= 5
 
 

@@ -66,6 +66,19 @@ def test_problem_that_reduces_to_one_dimension_keeps_its_df():
     assert result == pytest.approx(stats.t.cdf(1.3, 3), abs=1e-15)
 
 
+@pytest.mark.parametrize("gap", [1e-6, 1e-10])
+def test_nearly_singular_matrix_that_bends_the_integrand_at_a_tiny_radius(gap):
+    """The first limit binds only where S is about sqrt(gap), which a small df makes likely."""
+    lower, upper, df = np.array([-INF, -4.3]), np.array([3.2, -0.4]), 0.25
+    corr = [[1, 1 - gap], [1 - gap, 1]]
+    x, weights = truth.panel_rule(np.linspace(-32, 4, 73))
+    s = np.exp(x)
+    normal = pmvnorm(np.outer(s, lower), np.outer(s, upper), 1.1, corr)
+    true = weights * s * stats.chi.pdf(s, df, scale=df**-0.5) @ normal
+    result = pmvt(lower, upper, 1.1, df, corr)
+    assert abs(result - true) <= result.error + 1e-16 < 1e-13
+
+
 def test_constant_over_the_radius():
     """Without variance, Kshirsagar's coordinate is delta / S."""
     result = pmvt(upper=2.5, delta=2, df=6, sigma=0)

@@ -19,11 +19,11 @@ NODES = (1 + np.cos(_ANGLES)) / 2
 WEIGHTS = _TO_COEFFICIENTS[:, ::2] @ (1 / (1 - _ORDERS[::2] ** 2))
 
 
-def weights_for(points: Floats, masses: Floats) -> Floats:
-    """Weights at NODES that sum the interpolant against `masses` at `points`."""
+def interpolation(points: Floats) -> Floats:
+    """The matrix that takes values at NODES to those of their polynomial at `points`."""
     gaps = points[:, None] - NODES
     barycentric = _HALVED_ENDS * (-1.0) ** _ORDERS / np.where(abs(gaps) < 1e-30, 1e-30, gaps)
-    return masses / barycentric.sum(axis=1) @ barycentric
+    return barycentric / barycentric.sum(axis=1, keepdims=True)
 
 
 def interpolation_error(values: Floats) -> Floats:

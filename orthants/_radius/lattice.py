@@ -20,6 +20,8 @@ from orthants._radius.integrand import EPSILON, FULL_PRECISION, Integral, Integr
 MOST_NODES = 500
 _MOST_ROUNDS = 8
 _LOOSEST = 1e-3
+_PROBE_RATIO = 8.0
+_PROBES = chebyshev.NODES[1] / _PROBE_RATIO ** np.arange(1, 16)
 _AHEAD = np.arange(1, 65)
 _ANGLES = np.concatenate([0.6 ** np.arange(40, 3, -1), np.linspace(0.15, 0.77, 24)])
 _LOG_STRETCH = -np.log1p(-2 * np.sin(_ANGLES) ** 2) / 2
@@ -54,24 +56,31 @@ def _beyond(row: Integrand, x: Floats, logs: Floats, scale: float) -> Floats:
     return np.cumsum(terms[::-1])[::-1]
 
 
-def _head(row: Integrand, edge: float, step: float, scale: float) -> Search[tuple[float, ...]]:
+def _head(
+    row: Integrand, edge: float, step: float, scale: float, tolerance: float
+) -> Search[tuple[float, ...]]:
     """The sum over every node left of `edge`, the error of its rows, and that of the method.
 
-    For small df there are thousands of such nodes, but near s = 0 g is a polynomial in s.
+    For small df there are thousands of such nodes, but near s = 0 g is a polynomial in s. Under a
+    nearly singular matrix it can still bend before the first node past zero: probes look there.
     """
-    logs = yield edge + np.log(chebyshev.NODES)
+    probes = _PROBES[(_PROBE_RATIO * _PROBES) ** (1 + row.df) > tolerance]
+    logs = yield edge + np.log(np.concatenate([chebyshev.NODES, probes]))
     top = max(logs.max(), -1e300)
-    values, errors = np.exp(logs - top)
+    (values, errors), (probed, _) = np.split(np.exp(logs - top), [len(chebyshev.NODES)], axis=1)
     offsets = -step * np.arange(1, math.ceil(40 / step))
-    masses = np.exp(row.log_density(edge + offsets) + top - scale)
+    radii, masses = np.exp(offsets), np.exp(row.log_density(edge + offsets) + top - scale)
     masses[-1] /= -math.expm1(-row.df * step)  # from here on f is geometric and g constant
-    weights = chebyshev.weights_for(np.exp(offsets), masses)
-    noise = 3 * errors.max() + 4 * EPSILON * values.max()
+    weights = masses @ chebyshev.interpolation(radii)
+
+    noise = 4 * np.exp(logs[1].max() - top) + 4 * EPSILON * values.max()
     misfit = chebyshev.interpolation_error(values)
+    bends = np.maximum(abs(probed - chebyshev.interpolation(probes) @ values) - noise - misfit, 0)
+    hidden = _PROBE_RATIO * bends @ (radii < _PROBE_RATIO * probes[:, None]) @ masses
     return (
         weights @ values,
         abs(weights) @ errors + min(misfit, noise) * masses.sum(),
-        max(misfit - noise, 0) * masses.sum(),
+        max(misfit - noise, 0) * masses.sum() + hidden,
     )
 
 
@@ -123,7 +132,7 @@ def integrate_on_lattice(row: Integrand, abseps: float, releps: float) -> Search
 
         if has_head:
             if head is None or more_left:
-                head = yield from _head(row, x[0], step, scale)
+                head = yield from _head(row, x[0], step, scale, tolerance)
             else:
                 head = tuple(part * math.exp(previous - scale) for part in head)
             value, noise = value + head[0], noise + head[1]
