@@ -13,11 +13,14 @@ def main() -> None:
     parser.add_argument(
         "--lib", metavar="DIR", help="the R library to install into (default: R's first writable)"
     )
+    chosen = parser.parse_args().lib
     try:
-        library = install(parser.parse_args().lib)
+        library = install(chosen)
     except (MissingR, OSError, RuntimeError) as error:
         sys.exit(f"{parser.prog}: {error}")
     print(f"Installed the R package orthants in {library}, bound to {sys.executable}")
+    if chosen:
+        print("R finds it once that folder is in R_LIBS or .libPaths().")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ TIMING_BUDGET = 0.003  # enough to repeat a quick call
 LOADING_SECONDS = 1.0  # a first call that is shorter may have spent most of its time on imports
 
 # A method is left out once a bound on its work passes what takes some seconds.
-MOST_CONES = 4e5
+MOST_CONES = 5e4
 MOST_FACES = 2.0**20
 RADIUS_NODES = 50  # roughly the normal problems that stand behind one t problem
 

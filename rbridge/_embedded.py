@@ -1,5 +1,6 @@
 """The R that rpy2 embeds in this process: starting it, and moving plain values in and out."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -46,7 +47,9 @@ def _started() -> Any:
             f"rpy2 cannot load R ({error}): install R (on Debian, `apt install r-base-core`), "
             "then `pip install 'orthants[r]'`"
         ) from error
-    rinterface.initr()
+    with warnings.catch_warnings():  # R adds its own folders to LD_LIBRARY_PATH and the like
+        warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+        rinterface.initr()
     return rinterface
 
 

@@ -71,6 +71,19 @@ assert "reticulate" not in r("loadedNamespaces()")
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_an_installed_package_under_rpy2_asks_for_attach(r, library):
+    source = """
+from rpy2.robjects import r
+print(r("library(orthants); tryCatch(pmvnorm(), error = conditionMessage)")[0])
+import rbridge
+rbridge.attach()
+print(r("pmvnorm(upper = 0)")[0])
+"""
+    done = python("-c", source, R_LIBS=str(library))
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines() == ["under rpy2, run rbridge.attach() in Python", "0.5"]
+
+
 @pytest.mark.parametrize("order", [("orthants", "mvtnorm"), ("mvtnorm", "orthants")])
 def test_ours_mask_mvtnorms_in_either_order(library, order):
     source = "library({}); library({}); cat(environmentName(environment(pmvt)), exists('rmvt'))"

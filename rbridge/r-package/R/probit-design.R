@@ -22,7 +22,10 @@ row_weights <- function(written, data, environment) {
   if (length(weights) != nrow(data)) {
     refuse("weights must have one number for each of the ", nrow(data), " rows of data")
   }
-  numbers(weights, "weights")
+  if (any(numbers(weights, "weights") < 0)) {
+    refuse("weights must not be negative, but weights[", which.min(weights), "] is ", min(weights))
+  }
+  as.double(weights)
 }
 
 # The model's arrays, and in `layout` all that is needed to treat new data alike.
@@ -39,10 +42,12 @@ probit_design <- function(formula, data, layout, weights) {
   layout$contrasts <- attr(X, "contrasts")
 
   y <- response_matrix(formula[[2]], data, environment(formula))
-  unknown <- which(is.na(X) & rowSums(!is.na(y)) > 0, arr.ind = TRUE)
+  unknown <- which(!is.finite(X) & rowSums(!is.na(y)) > 0, arr.ind = TRUE)
   if (length(unknown)) {
-    refuse("covariate ", colnames(X)[unknown[1, 2]], " is NA in row ", unknown[1, 1], " of data")
+    name <- colnames(X)[unknown[1, 2]]
+    refuse("covariate ", name, " is ", X[unknown][[1]], " in row ", unknown[1, 1], " of data")
   }
+  X[!is.finite(X)] <- NA
   arrange <- if (is.null(layout$groups)) wide_arrays else long_arrays
   c(arrange(y, X, weights, data, layout), list(covariates = colnames(X)))
 }
@@ -122,12 +127,18 @@ response_matrix <- function(written, data, environment, label = deparse1(written
   y <- eval(written, data, environment)
   if (NROW(y) != nrow(data)) refuse("response ", label, " must have a value for each row of data")
   if (NCOL(y) > 1) label <- colnames(y, do.NULL = FALSE, prefix = label)
+  matrix(zero_one(y, toString(label)), nrow(data), dimnames = list(NULL, label))
+}
+
+zero_one <- function(y, label) {
   if (is.character(y) || is.factor(y)) {
     y <- factor(y)
     if (nlevels(y) != 2) refuse("response ", label, " must have two levels, got ", nlevels(y))
-    y <- as.integer(y) - 1
+    return(as.integer(y) - 1)
   }
-  matrix(as.double(y), nrow(data), dimnames = list(NULL, label))
+  other <- setdiff(y[!is.na(y)], 0:1)
+  if (length(other)) refuse("response ", label, " must be 0 or 1, but it holds ", other[[1]])
+  as.double(y)
 }
 
 # The latent means: for each row of long data one, and of wide data one for each response.

@@ -46,6 +46,8 @@ require_package <- function(name) {
 
 through_reticulate <- function() {
   advice <- "run `python -m rbridge install` with the Python that has orthants"
+  # reticulate would shut down the Python that hosts R, and crash it at exit.
+  if (identical(commandArgs()[1], "rpy2")) refuse("under rpy2, run rbridge.attach() in Python")
   require_package("reticulate")
   path <- system.file("binding", package = "orthants")
   if (!nzchar(path)) refuse("this package is bound to no Python: ", advice)

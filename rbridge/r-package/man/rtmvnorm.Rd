@@ -8,11 +8,11 @@ Draws from a normal or t distribution restricted to a rectangle, and the exact m
 of the normal one. The names follow \pkg{tmvtnorm}.
 }
 \usage{
-rtmvnorm(n, mean = 0, sigma = diag(length(mean)), lower = -Inf, upper = Inf,
+rtmvnorm(n, mean = 0, sigma = NULL, lower = -Inf, upper = Inf,
          algorithm = NULL, seed = NULL, ...)
-rtmvt(n, mean = 0, sigma = diag(length(mean)), df = 1, lower = -Inf, upper = Inf,
+rtmvt(n, mean = 0, sigma = NULL, df = 1, lower = -Inf, upper = Inf,
       algorithm = NULL, seed = NULL, ...)
-mtmvnorm(mean = 0, sigma = diag(length(mean)), lower = -Inf, upper = Inf,
+mtmvnorm(mean = 0, sigma = NULL, lower = -Inf, upper = Inf,
          algorithm = NULL, seed = NULL, ...)
 }
 \arguments{

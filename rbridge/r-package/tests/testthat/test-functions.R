@@ -31,12 +31,13 @@ test_that("the gradient is labelled, and matches differences", {
   expect_equal(batch$value[["y"]], gradient$value)
 })
 
-test_that("one dimension keeps its shapes", {
+test_that("one dimension, one draw and a batch keep their shapes", {
   moments <- mtmvnorm(c(x = 0), 1, lower = 0)
   expect_equal(moments$tmean, c(x = sqrt(2 / pi)))
   expect_equal(moments$tvar, matrix(1 - 2 / pi, dimnames = list("x", "x")))
   expect_identical(dim(rtmvnorm(5, 0, 1, lower = 0)), c(5L, 1L))
   expect_identical(dim(rtmvnorm(1, sigma = dense)), c(1L, 4L))
+  expect_identical(dim(rtmvnorm(3, rbind(1:4, 2:5), lower = 0)), c(3L, 4L, 2L))
 })
 
 test_that("set.seed governs the samplers", {

@@ -88,6 +88,9 @@ test_that("faults in the data are named", {
   expect_refusal(mvprobit(y ~ x, long, "subject"), "groups must name one column")
   expect_refusal(mvprobit(y ~ x, long, id, weights = visit), "weights must be equal within")
   expect_refusal(mvprobit(y1 + y2 ~ x, wide, structure = "round"), "structure must be one of")
+  expect_refusal(mvprobit(visit ~ x, long, id), "response visit must be 0 or 1, but it holds 9")
+  expect_refusal(mvprobit(y1 + y2 ~ x, wide, weights = 149 - id), "weights[150] is -1")
+  expect_refusal(mvprobit(y1 + y2 ~ log(id - 1), wide), "log(id - 1) is -Inf in row 1")
   wide$x[[3]] <- NA
   expect_refusal(mvprobit(y1 + y2 ~ x, wide), "covariate x is NA in row 3")
 })
