@@ -8,7 +8,8 @@ import orthants
 from rbridge import _wire
 from rbridge._functions import FUNCTIONS
 
-# An entry in a message, such as lower[0] or sigma[1, 2].
+# Places in a message, which R counts from one: "coordinate 0", lower[0], sigma[1, 2].
+_COORDINATE = re.compile(r"(?<=\bcoordinate )\d+")
 _ENTRY = re.compile(r"\b(\w+)\[(\d+(?:, \d+)*)\]")
 
 
@@ -38,7 +39,8 @@ def _condition(problem: Any) -> tuple[list[str], str]:
     if isinstance(problem, orthants.LimitError):
         classes.insert(0, "orthants_limit_error")
     if isinstance(problem, ValueError | UserWarning):
-        return classes, _ENTRY.sub(_as_in_r, str(problem))
+        message = _COORDINATE.sub(lambda found: str(int(found[0]) + 1), str(problem))
+        return classes, _ENTRY.sub(_as_in_r, message)
     return classes, f"{type(problem).__name__}: {problem}"
 
 

@@ -26,6 +26,7 @@ test_that("Python's errors count from one and name the user's call", {
   expect_refusal(pmvnorm(upper = 0, sigma = indefinite), "sigma[, , 2] must be positive")
   negative <- array(c(diag(2), -1, 0, 0, 1), c(2, 2, 2))
   expect_refusal(pmvnorm(upper = 0, sigma = negative), "sigma[1, 1, 2]")
+  expect_refusal(rtmvnorm(1, lower = c(0, 1), upper = 1), "coordinate 2 ")
   expect_refusal(count_cones(dense, start = 0), "start must be a whole number from 1 to 4, got 0")
   expect_refusal(orthant(0, dense, Craig(start = 5)), "from 1 to 4, got 5")
 })
