@@ -17,6 +17,7 @@ from orthants.probit._calculus import Array
 _QUASI_NEWTON_STEPS = 25
 _LONGEST_STEP = 2.0
 _HALVINGS = 20
+_NEAR = 1e-4
 _ROUNDING = 1e-13
 
 
@@ -39,7 +40,7 @@ H = TypeVar("H", bound=Height)
 class Summit(Generic[H]):
     top: H
     iterations: int
-    stationary: bool  # a Newton step promises less than the tolerance
+    gain: float  # what one more step promises
 
 
 def newton_step(information: Array, gradient: Array) -> Array:
@@ -60,7 +61,7 @@ def climb(
 ) -> Summit[H]:
     """Climb until the promised gain is below `tolerance`, or the point has `escaped`."""
     here = evaluate(start)
-    metric: Array | None = here.rough_information
+    metric: Array | None = _positive(here.rough_information)
     first_gain = None
     for iteration in range(maxiter + 1):
         if metric is not None:
@@ -84,7 +85,12 @@ def climb(
         if metric is not None:
             metric = _update(metric, here, there, gain)
         here = there
-    return Summit(here, iteration, bool(gain < tolerance))
+    return Summit(here, iteration, float(gain))
+
+
+def _positive(information: Array) -> Array:
+    values, vectors = np.linalg.eigh(information)
+    return vectors * np.abs(values) @ vectors.T
 
 
 def _line_search(evaluate: Callable[[Array], H], here: H, step: Array) -> H | None:
@@ -99,8 +105,8 @@ def _line_search(evaluate: Callable[[Array], H], here: H, step: Array) -> H | No
 
 def _update(metric: Array, here: Height, there: Height, gain: float) -> Array:
     """The BFGS update; while far from the top, of a fresh outer product."""
-    if gain > 1:
-        metric = there.rough_information
+    if gain > _NEAR:
+        metric = _positive(there.rough_information)
     step, change = there.point - here.point, here.gradient - there.gradient
     image = metric @ step
     if not (step @ change > 0 and step @ image > 0):

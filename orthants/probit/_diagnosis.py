@@ -1,6 +1,7 @@
 """What can make a fit meaningless, found before it and after it, and named."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from orthants.probit._calculus import Array, jacobian
 from orthants.probit._start import signed_rows
@@ -122,6 +123,28 @@ def degeneracy(table: Table, structure: Structure, point: Array, information: Ar
     )
 
 
+def singular_maximum(
+    table: Table, structure: Structure, point: Array, score_products: Array
+) -> str | None:
+    """The caution for a climb that ends on a singular matrix whose entries are well determined.
+
+    With many responses and a nearly singular truth, half of all samples end so. Unlike a
+    correlation of 1, it is a smooth maximum over the valid matrices.
+    """
+    free = point[table.k :]
+    sd, corr = standardise(structure.matrix_of_free(free))
+    if not structure.saturated or np.linalg.eigvalsh(corr)[0] > _SINGULAR * 10 or _perfect_pair(corr):
+        return None
+    to_natural = block_diag(np.eye(table.k), np.linalg.pinv(jacobian(structure.natural, free)))
+    least = np.linalg.eigvalsh(to_natural @ score_products @ to_natural.T)[0]
+    if sd.max() > _WIDEST_SD_RATIO * sd.min() or least < 1:
+        return None
+    return (
+        f"boundary: the best matrix is {_singular(table, corr)}. Standard errors ignore the "
+        "boundary, and are only a guide"
+    )
+
+
 def _ridge(table: Table, sd: Array) -> str:
     return (
         "ridge: the likelihood has no isolated maximum, but stays level or rises as the variances "
@@ -132,16 +155,24 @@ def _ridge(table: Table, sd: Array) -> str:
 
 
 def _boundary(table: Table, corr: Array) -> str:
-    values, vectors = np.linalg.eigh(corr)
-    a, b = np.unravel_index(np.abs(np.triu(corr, 1)).argmax(), corr.shape)
-    if 1 - abs(corr[a, b]) < max(10 * values[0], 1e-3) and abs(corr[a, b]) > 0.75:
-        return (
-            f"boundary: the correlation of {table.responses[a]!r} and {table.responses[b]!r} is "
-            f"running to {np.sign(corr[a, b]):.0f}; leave one of them out, or use a simpler "
-            "structure"
-        )
-    members = involved(vectors[:, 0] * (np.abs(vectors[:, 0]) > 0.1), table.responses)
+    pair = _perfect_pair(corr)
+    if pair is None:
+        return f"boundary: the matrix is running to {_singular(table, corr)}; use a simpler structure"
+    a, b = pair
     return (
-        f"boundary: the correlation matrix is running to a singular one, in which the multiple "
-        f"correlation among {members} is 1; use a simpler structure"
+        f"boundary: the correlation of {table.responses[a]!r} and {table.responses[b]!r} is "
+        f"running to {np.sign(corr[a, b]):.0f}; leave one of them out, or use a simpler structure"
     )
+
+
+def _perfect_pair(corr: Array) -> tuple[int, int] | None:
+    """The pair whose own correlation accounts for the matrix being nearly singular."""
+    a, b = divmod(int(np.abs(np.triu(corr, 1)).argmax()), len(corr))
+    gap = 1 - abs(corr[a, b])
+    return (a, b) if gap < np.clip(10 * np.linalg.eigvalsh(corr)[0], 1e-3, 0.25) else None
+
+
+def _singular(table: Table, corr: Array) -> str:
+    direction = np.linalg.eigh(corr)[1][:, 0]
+    members = involved(direction * (np.abs(direction) > 0.1), table.responses)
+    return f"a singular one, with a multiple correlation of 1 among {members}"

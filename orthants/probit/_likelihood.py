@@ -11,6 +11,7 @@ from orthants.probit._structures import standardise
 from orthants.probit._table import Table, limits
 
 _ROWS_AT_ONCE = 8192
+_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -84,18 +85,48 @@ class Evaluation:
         return self._table.weights @ self.scores
 
     @cached_property
-    def rough_information(self) -> Array:
+    def score_products(self) -> Array:
         return outer_product(self.scores, self._table.weights)
 
     @cached_property
+    def rough_information(self) -> Array:
+        """The score products, and the parametrisation's curvature, which rules near a boundary."""
+        by_matrix = np.tensordot(self._table.weights, self._by_matrix, 1)
+        matrix_of, k = self._likelihood.matrix_of, self._table.k
+        information = self.score_products.copy()
+        information[k:, k:] -= curvature(
+            lambda theta: np.tensordot(matrix_of(theta), by_matrix), self._theta
+        )
+        return information
+
+    @cached_property
     def information(self) -> Array:
-        """Minus the Hessian: the sum over subjects of score score' - P''/P."""
+        """Minus the Hessian, by whichever way needs less work."""
+        p = self._means.shape[1]
+        # The pairs' conditional problems together cost (p - 1)(p - 2) / 8 evaluations.
+        if 2 * len(self._theta) < (p - 1) * (p - 2) / 8:
+            return self._information_by_differences()
+        return self._information_by_pairs()
+
+    def _information_by_differences(self) -> Array:
+        """Exact in gamma; in the few other parameters, central differences of the gradient."""
+        table, k = self._table, self._table.k
+        information = self.score_products.copy()
+        by_means = 2 * table.weights[:, None, None] * self._by_matrix
+        information[:k, :k] -= np.tensordot(table.design, by_means @ table.design, ((0, 1), (0, 1)))
+        for j, step in enumerate(_STEP * np.eye(len(self.point))[k:], k):
+            below, above = (self._likelihood.at(self.point + side * step) for side in (-1, 1))
+            information[j] = information[:, j] = (below.gradient - above.gradient) / (2 * _STEP)
+        return information
+
+    def _information_by_pairs(self) -> Array:
+        """The sum over subjects of score score' - P''/P."""
         shape = _Shape(self._likelihood.matrix_of, self._theta)
         table, k = self._table, self._table.k
         second = sum(
             self._through_first_derivatives(shape, slice(start, start + _ROWS_AT_ONCE))
             for start in range(0, len(table.weights), _ROWS_AT_ONCE)
-        ) + np.zeros_like(self.rough_information)
+        ) + np.zeros_like(self.score_products)
 
         # The standardised means and the correlations are themselves curved in the parameters.
         by_mean = table.weights[:, None] * self._by_mean * shape.sd
@@ -105,7 +136,7 @@ class Evaluation:
         by_corr = 2 * np.tensordot(table.weights, self._by_matrix, 1) * np.outer(shape.sd, shape.sd)
         by_shape = np.concatenate([(by_mean * self._means).sum(0), by_corr[shape.pairs]])
         second[k:, k:] += curvature(lambda theta: shape.of(theta) @ by_shape, self._theta)
-        return self.rough_information - (second + second.T) / 2
+        return self.score_products - (second + second.T) / 2
 
     def _through_first_derivatives(self, shape: "_Shape", rows: slice) -> Array:
         """P''/P in the standardised means and the correlations, carried to the parameters.

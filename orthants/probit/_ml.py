@@ -1,18 +1,19 @@
 """Exact maximum likelihood."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from orthants._errors import LimitError
 from orthants._monitor import Monitor
 from orthants.probit._ascent import climb
 from orthants.probit._calculus import Array
-from orthants.probit._diagnosis import degeneracy, has_escaped
+from orthants.probit._diagnosis import degeneracy, has_escaped, singular_maximum
 from orthants.probit._likelihood import Likelihood
 from orthants.probit._structures import Structure
 from orthants.probit._table import Table
 
-MOST_EXACT_RESPONSES = 14
+MOST_EXACT_RESPONSES = 16
 MAXITER = 200
+_BOUNDARY_GAIN = 1e-2
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class Optimum:
     llf: float
     information: Array
     score_products: Array
-    fault: str | None  # why this is not a maximum
-    details: dict[str, float] = field(default_factory=dict)
+    details: dict[str, float]
+    fault: str | None = None  # why this is not a maximum
+    caution: str | None = None  # what is unusual about a maximum
 
 
 def check_exact_size(table: Table, structure: Structure, instead: str) -> None:
@@ -57,10 +59,15 @@ def maximise(
         escaped=lambda point: has_escaped(structure, point[table.k :]),
         monitor=monitor,
     )
-    top = summit.top
-    cut_short = not summit.stationary and summit.iterations == maxiter
-    fault = None if cut_short else degeneracy(table, structure, top.point, top.information)
-    if not (fault or summit.stationary):
-        fault = f"no convergence in {summit.iterations} iterations: raise maxiter"
+    top, stationary = summit.top, summit.gain < gain_tolerance(table)
     details: dict[str, float] = {"iterations": summit.iterations}
-    return Optimum(top.point, top.value, top.information, top.rough_information, fault, details)
+    found = Optimum(top.point, top.value, top.score_products, top.score_products, details)
+    caution = singular_maximum(table, structure, top.point, top.score_products)
+    if caution and summit.gain < _BOUNDARY_GAIN:
+        return replace(found, caution=caution)  # the Hessian need not exist there
+
+    cut_short = not stationary and summit.iterations == maxiter
+    fault = None if cut_short else degeneracy(table, structure, top.point, top.information)
+    if not (fault or stationary):
+        fault = f"no convergence in {summit.iterations} iterations: raise maxiter"
+    return replace(found, fault=fault) if fault else replace(found, information=top.information)

@@ -233,7 +233,7 @@ class MultivariateProbit:
         ValueError
             If the covariates separate the responses.
         LimitError
-            If the exact likelihood is asked of more than 14 correlated responses.
+            If the exact likelihood is asked of more than 16 correlated responses.
 
         Warns
         -----
@@ -367,7 +367,7 @@ class MultivariateProbit:
                 cov = cov @ found.score_products @ cov
             slopes = jacobian(self._params, found.point)
             cov = slopes.T @ cov @ slopes
-        cautions = [found.fault] if found.fault else []
+        cautions = [text for text in (found.caution, found.fault) if text]
         _warn(cautions, stacklevel=4)
         covariates = self._inputs.covariates
         fitted = Latent(covariates.means(params[: table.k]), covariates.subjects, *self._long_rows)

@@ -81,7 +81,7 @@ def fit_by_em(
         best = maximise(table, structure, found.point, None, n_jobs, monitor.part())
         llf = Likelihood(table, structure.matrix_of_free, n_jobs).values(found.point[None])[0]
         details = {**found.details, "shortfall": max(best.llf - llf, 0.0)}
-        found = replace(found, llf=llf, fault=best.fault, details=details)
+        found = replace(found, llf=llf, fault=best.fault, caution=best.caution, details=details)
     else:
         found = replace(found, fault=degeneracy(table, structure, found.point, found.information))
     return replace(found, fault=found.fault or _unfinished(found))
@@ -174,7 +174,7 @@ class _Run:
         slopes = block_diag(np.eye(table.k), jacobian(structure.natural, free))
         products = outer_product(scores @ slopes.T, table.weights)
         information = slopes @ information @ slopes.T
-        return Optimum(np.append(gamma, free), llf, information, products, None, details)
+        return Optimum(np.append(gamma, free), llf, information, products, details)
 
     def _expect(self, size: int) -> tuple[Array, Array]:
         return self.moments(self.table.design @ self.gamma, self.structure.matrix(self.theta), size)
