@@ -128,12 +128,16 @@ def singular_maximum(
 ) -> str | None:
     """The caution for a climb that ends on a singular matrix whose entries are well determined.
 
-    With many responses and a nearly singular truth, half of all samples end so. Unlike a
+    With many responses and a nearly singular truth, many samples end so. Unlike a
     correlation of 1, it is a smooth maximum over the valid matrices.
     """
     free = point[table.k :]
     sd, corr = standardise(structure.matrix_of_free(free))
-    if not structure.saturated or np.linalg.eigvalsh(corr)[0] > _SINGULAR * 10 or _perfect_pair(corr):
+    if (
+        not structure.saturated
+        or np.linalg.eigvalsh(corr)[0] > _SINGULAR * 10
+        or _perfect_pair(corr)
+    ):
         return None
     to_natural = block_diag(np.eye(table.k), np.linalg.pinv(jacobian(structure.natural, free)))
     least = np.linalg.eigvalsh(to_natural @ score_products @ to_natural.T)[0]
@@ -157,7 +161,9 @@ def _ridge(table: Table, sd: Array) -> str:
 def _boundary(table: Table, corr: Array) -> str:
     pair = _perfect_pair(corr)
     if pair is None:
-        return f"boundary: the matrix is running to {_singular(table, corr)}; use a simpler structure"
+        return (
+            f"boundary: the matrix is running to {_singular(table, corr)}; use a simpler structure"
+        )
     a, b = pair
     return (
         f"boundary: the correlation of {table.responses[a]!r} and {table.responses[b]!r} is "

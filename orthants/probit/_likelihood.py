@@ -25,7 +25,7 @@ class Likelihood:
     def at(self, point: Array) -> "Evaluation":
         return Evaluation(self, point)
 
-    def values(self, points: Array) -> Array:
+    def values(self, points: Array, algorithm: orthants.GenzBretz | None = None) -> Array:
         """The log-likelihood alone at each of several points, in one batch."""
         k = self.table.k
         sd, corr = standardise(self.matrix_of(points[:, k:]))
@@ -34,6 +34,7 @@ class Likelihood:
             *limits(self.table.signs),
             mean=means,
             corr=corr[:, None],
+            algorithm=algorithm,
             log=True,
             n_jobs=self.n_jobs,
             progress=False,

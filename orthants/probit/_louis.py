@@ -6,7 +6,6 @@ With e the latent residual and u = Sigma^-1 e, the complete-data score is u in t
 
 import numpy as np
 
-from orthants._monitor import Monitor
 from orthants.probit._calculus import Array, curvature, jacobian
 from orthants.probit._likelihood import subject_scores
 from orthants.probit._structures import Structure
@@ -30,7 +29,6 @@ def louis_information(
     theta: Array,
     points: Array,
     weights: Array,
-    monitor: Monitor,
 ) -> Array:
     """The expected complete-data information, less the variance of the complete-data score."""
     p = structure.p
@@ -44,7 +42,6 @@ def louis_information(
     cross = np.zeros((table.k, structure.size))
     product_variance, squares = np.zeros((len(a), len(a))), np.zeros((p, p))
     for design, count, z, w in zip(table.design, table.weights, points, weights, strict=True):
-        monitor.tick()
         u = precision @ (z - design @ gamma).T
         features = np.vstack([u, u[a] * u[b]])
         mean = features @ w

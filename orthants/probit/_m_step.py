@@ -103,11 +103,13 @@ def _height(matrix: Array, spread: Array) -> float:
 
 def _scoring_step(structure: Structure, spread: Array, theta: Array) -> Array:
     matrix = structure.matrix(theta)
+    if structure.variances:
+        # With only the first element of A nonzero, (23) has this fixed point.
+        first = spread[0] / spread[0, 0]
+        return structure.read(spread + (1 - spread[0, 0]) * np.outer(first, first)) - theta
     if structure.saturated:
-        # (23), with the diagonal A nonzero only where a variance is fixed.
-        fixed = structure.p - structure.variances
-        a = np.linalg.solve(matrix[:fixed, :fixed] ** 2, 1 - np.diagonal(spread)[:fixed])
-        return structure.read(spread + matrix[:, :fixed] * a @ matrix[:fixed]) - theta
+        a = np.linalg.solve(matrix**2, 1 - np.diagonal(spread))
+        return structure.read(spread + matrix * a @ matrix) - theta  # (23)
     slopes = np.linalg.solve(matrix, jacobian(structure.matrix, theta))
     excess = np.linalg.solve(matrix, spread - matrix)
     return np.linalg.solve(

@@ -25,8 +25,9 @@ class Optimum:
     information: Array
     score_products: Array
     details: dict[str, float]
-    fault: str | None = None  # why this is not a maximum
-    caution: str | None = None  # what is unusual about a maximum
+    fault: str | None = None  # why there are no standard errors
+    finished: bool = True  # false for an EM that stopped short of a proper maximum
+    cautions: tuple[str, ...] = ()
 
 
 def check_exact_size(table: Table, structure: Structure, instead: str) -> None:
@@ -64,7 +65,7 @@ def maximise(
     found = Optimum(top.point, top.value, top.score_products, top.score_products, details)
     caution = singular_maximum(table, structure, top.point, top.score_products)
     if caution and summit.gain < _BOUNDARY_GAIN:
-        return replace(found, caution=caution)  # the Hessian need not exist there
+        return replace(found, cautions=(caution,))  # the Hessian need not exist there
 
     cut_short = not stationary and summit.iterations == maxiter
     fault = None if cut_short else degeneracy(table, structure, top.point, top.information)

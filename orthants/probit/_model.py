@@ -194,7 +194,7 @@ class MultivariateProbit:
         start_params : array_like, optional
             By default, an ordinary probit fit and each pair's own correlation.
         maxiter : int, optional
-            The most iterations: by default 200, or 2000 for EM with an exact E-step.
+            The most iterations: by default 200 for ML, 100 for EM, 2000 with an exact E-step.
         n_jobs : int, optional
             Workers for the exact probabilities, by joblib's convention.
         progress : bool, optional
@@ -204,7 +204,7 @@ class MultivariateProbit:
         ----------------
         e_step : {"smc", "gibbs", "exact"}
             This and the rest are for ``method="smcem"``.
-        particles : int, default 1000
+        particles : int, default 300
             Draws for each subject.
         averaging : int, default 10
             Final iterations with twice the particles and shrinking steps, to reduce the variance.
@@ -217,10 +217,10 @@ class MultivariateProbit:
         cycles : int, default 100
             The most cycles of conditional maximisation in an M-step; 1 is Meng and Rubin's ECM.
         replicates : int, default 2
-            Independent runs of the sampler for the estimate of the log-likelihood and its bias.
+            Independent runs of the sampler for its own estimate of the log-likelihood.
         verify : bool, optional
-            Judge convergence, and report ``llf``, by the exact likelihood. By default, for up to
-            ten responses. The estimates and their errors are EM's either way.
+            Judge convergence by an exact climb from EM's answer. By default, for up to ten
+            responses. The estimates and their errors are EM's either way.
         seed : int, numpy.random.Generator or None, default 0
             None takes fresh entropy.
 
@@ -238,8 +238,7 @@ class MultivariateProbit:
         Warns
         -----
         ProbitWarning
-            For a ridge, a correlation running to 1, or no convergence. The result then has no
-            standard errors.
+            For a ridge, a correlation running to 1, a singular matrix, or no convergence.
 
         Examples
         --------
@@ -367,7 +366,7 @@ class MultivariateProbit:
                 cov = cov @ found.score_products @ cov
             slopes = jacobian(self._params, found.point)
             cov = slopes.T @ cov @ slopes
-        cautions = [text for text in (found.caution, found.fault) if text]
+        cautions = [found.fault] if found.fault else list(found.cautions)
         _warn(cautions, stacklevel=4)
         covariates = self._inputs.covariates
         fitted = Latent(covariates.means(params[: table.k]), covariates.subjects, *self._long_rows)
@@ -375,7 +374,7 @@ class MultivariateProbit:
             "params": params,
             "cov_params": (cov + cov.T) / 2,
             "llf": found.llf,
-            "converged": not found.fault,
+            "converged": found.finished and not found.fault,
             "method": method,
             "cov_type": cov_type,
             "details": found.details,

@@ -69,8 +69,8 @@ class _Stored:
 class ProbitResults(_Stored):
     """A fitted multivariate probit model, from `MultivariateProbit.fit`.
 
-    It is immutable and it pickles. A fit that has not `converged` has NaN for its standard errors
-    and for all that rests on them; `cautions` says why.
+    It is immutable and it pickles. A fit that found no isolated maximum has NaN for its standard
+    errors and for all that rests on them; `cautions` says why.
     """
 
     __module__ = "orthants.probit"
@@ -98,7 +98,7 @@ class ProbitResults(_Stored):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood at `params`: exact, unless SMC-EM ran without `verify`."""
+        """The log-likelihood at `params`: exact, or by quasi-Monte Carlo for a large SMC-EM."""
         return self._state["llf"]
 
     @property
@@ -131,8 +131,8 @@ class ProbitResults(_Stored):
         """The count of ``iterations``, and more for SMC-EM.
 
         ``shortfall`` is the distance of the log-likelihood below its maximum. ``llf_particles`` is
-        the particles' estimate of the log-likelihood, ``llf_corrected`` the same without its bias,
-        and ``llf_error`` their standard error.
+        the particles' estimate of the log-likelihood, ``llf_corrected`` adds half its variance
+        (Moffa and Kuipers' Appendix C), and ``llf_error`` is their standard error.
         """
         return dict(self._state["details"])
 
@@ -194,7 +194,7 @@ class ProbitResults(_Stored):
         facts = self._facts() | {
             "Method": self.method,
             "Converged": "yes" if self.converged else "NO",
-            "Standard errors": self.cov_type if self.converged else "none",
+            "Standard errors": "none" if self.bse.isna().all() else self.cov_type,
             "Log-likelihood": f"{self.llf:.4f}",
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
         }

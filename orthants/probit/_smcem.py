@@ -14,7 +14,7 @@ from orthants._scalars import one_of, whole_number
 from orthants.probit._ascent import newton_step
 from orthants.probit._calculus import Array, jacobian
 from orthants.probit._diagnosis import degeneracy, has_escaped
-from orthants.probit._e_step import ExactMoments, GibbsMoments, ParticleMoments, SampledMoments
+from orthants.probit._e_step import ExactMoments, GibbsMoments, ParticleMoments
 from orthants.probit._likelihood import Likelihood, outer_product
 from orthants.probit._louis import expected_scores, louis_information
 from orthants.probit._m_step import MAXIMISATIONS, MStep
@@ -24,9 +24,15 @@ from orthants.probit._table import Table, limits
 
 _MOST_VERIFIED_RESPONSES = 10
 _MOST_COPIES = 1000
-_WINDOW = 10
+_FEWEST_PARTICLES = 20
+_GROWTH = 20  # iterations over which fresh samples reach their full size
+_WINDOW = 10  # iterations over which the drift is judged
 _SETTLED_GAIN = 0.005
-_ALLOWED_SHORTFALL = 0.125  # in log-likelihood: no estimate is off by half its standard error
+_SHORTFALL_PER_PARAMETER = 0.01  # in log-likelihood: a seventh of a standard error for each
+_NOISY_INFORMATION = (
+    "Louis's information is not positive definite, so the scores' outer product stands in for it; "
+    "more particles may help"
+)
 
 
 @dataclass
@@ -34,7 +40,7 @@ class Options:
     """Described under `MultivariateProbit.fit`."""
 
     e_step: str = "smc"
-    particles: int = 1000
+    particles: int = 300
     averaging: int = 10
     recycle: bool = True
     maximisation: str = "unconstrained"
@@ -46,7 +52,7 @@ class Options:
     def __post_init__(self) -> None:
         one_of("e_step", self.e_step, ("smc", "gibbs", "exact"))
         one_of("maximisation", self.maximisation, MAXIMISATIONS)
-        self.particles = whole_number("particles", self.particles, 20)
+        self.particles = whole_number("particles", self.particles, _FEWEST_PARTICLES)
         self.averaging = whole_number("averaging", self.averaging, 0)
         self.cycles = whole_number("cycles", self.cycles, 1)
         self.replicates = whole_number("replicates", self.replicates, 2)
@@ -79,23 +85,19 @@ def fit_by_em(
     if verify:
         # EM crawls along a ridge as if it had arrived. Only an exact climb tells the two apart.
         best = maximise(table, structure, found.point, None, n_jobs, monitor.part())
-        llf = Likelihood(table, structure.matrix_of_free, n_jobs).values(found.point[None])[0]
-        details = {**found.details, "shortfall": max(best.llf - llf, 0.0)}
-        found = replace(found, llf=llf, fault=best.fault, caution=best.caution, details=details)
+        shortfall, fault = max(best.llf - found.llf, 0.0), best.fault
+        cautions = found.cautions + best.cautions
     else:
-        found = replace(found, fault=degeneracy(table, structure, found.point, found.information))
-    return replace(found, fault=found.fault or _unfinished(found))
-
-
-def _unfinished(found: Optimum) -> str | None:
-    if found.details["shortfall"] > _ALLOWED_SHORTFALL:
-        return (
-            f"no convergence: EM stopped {found.details['shortfall']:.2g} below the maximum "
-            "log-likelihood; raise particles, averaging or maxiter"
+        shortfall, cautions = found.details["shortfall"], found.cautions
+        fault = degeneracy(table, structure, found.point, found.information)
+    finished = shortfall <= _SHORTFALL_PER_PARAMETER * max(len(found.point), 10)
+    if not (fault or finished):
+        cautions += (
+            f"no convergence: EM stopped {shortfall:.2g} below the maximum log-likelihood; "
+            "raise maxiter, particles or averaging",
         )
-    if np.linalg.eigvalsh(found.information)[0] <= 0:
-        return "no convergence: the sampled information is not positive definite; raise particles"
-    return None
+    details = found.details | {"shortfall": shortfall}
+    return replace(found, details=details, fault=fault, finished=finished, cautions=cautions)
 
 
 class _Run:
@@ -111,83 +113,99 @@ class _Run:
         options: Options,
     ) -> None:
         self.structure, self.monitor, self.options = structure, monitor, options
-        self.n_jobs = n_jobs
+        self.likelihood = Likelihood(table, structure.matrix, n_jobs)
         self.rng = random_generator(options.seed)
         self.gamma, self.theta = start[: table.k], structure.natural(start[table.k :])
         self.iterations = 0
-        self._final_size = 2 * options.particles
-        self.moments: ExactMoments | ParticleMoments | GibbsMoments
-        if options.e_step == "exact":
-            self.table = table
-            self.moments = ExactMoments(table.signs, n_jobs)
-        else:
-            self.table = _with_copies(table)
+        self.sampled = options.e_step != "exact"
+        self.table = _with_copies(table) if self.sampled else table
+        self.e_step: ExactMoments | ParticleMoments | GibbsMoments
+        if self.sampled:
             check_memory(
-                3 * 8 * len(self.table.weights) * self._final_size * (structure.p + 1),
+                3 * 8 * len(self.table.weights) * 2 * options.particles * (structure.p + 1),
                 memory_limit(),
                 f"EM with {options.particles} particles for {len(self.table.weights)} subjects",
                 "use fewer particles or method='ml'",
             )
             sampler = ParticleMoments if options.e_step == "smc" else GibbsMoments
-            self.moments = sampler(self.table.signs, options.recycle, self.rng)
+            self.e_step = sampler(self.table.signs, options.recycle, self.rng)
+        else:
+            self.e_step = ExactMoments(table.signs, n_jobs)
         self.m_step = MStep(self.table, structure, options.maximisation, options.cycles)
-        self.sampled = isinstance(self.moments, SampledMoments)
 
     def iterate(self, maxiter: int | None) -> None:
-        """EM until its drift is lost in the noise, then the variance reduction of section 4.2.1."""
+        """EM until its drift is slight, or lost in the noise."""
         if maxiter is None:
-            maxiter = 200 if self.sampled else 2000
+            maxiter = 100 if self.sampled else 2000
+        particles = self.options.particles
         recent: deque[Array] = deque(maxlen=_WINDOW if self.sampled else 1)
-        while self.iterations < maxiter:
-            self.monitor.tick(0.7 * (1 - np.exp(-self.iterations / 20)))
-            size = self.options.particles
-            if not self.options.recycle:
-                size = max(size * min(self.iterations + 1, 2 * _WINDOW) // (2 * _WINDOW), 20)
-            scores = self._step(size, 1.0)
+        while self.iterations < maxiter and not self._escaped():
+            self.monitor.tick(0.6 * (1 - np.exp(-self.iterations / 20)))
+            share = 1 if self.options.recycle else min((self.iterations + 1) / _GROWTH, 1)
+            scores = self._expect(max(round(share * particles), _FEWEST_PARTICLES))
+            self._maximise(1.0)
             recent.append(self.table.weights @ scores)
-            if has_escaped(self.structure, self.structure.free(self.theta)):
+            if share == 1 and len(recent) == recent.maxlen and self._settled(recent, scores):
                 return
-            settled = len(recent) == recent.maxlen and self._settled(recent, scores)
-            if settled and size == self.options.particles:
-                break
-        for count in range(self.options.averaging if self.sampled else 0):
-            self.monitor.tick(0.7 + 0.2 * count / self.options.averaging)
-            self._step(self._final_size, 1 / (count + 1) ** 0.5)
 
     def conclude(self) -> Optimum:
-        """The information and the likelihood at the final parameters; no fault is looked for."""
-        table, structure, gamma, theta = self.table, self.structure, self.gamma, self.theta
-        scores = expected_scores(table, structure, gamma, theta, *self._expect(self._final_size))
-        details: dict[str, float] = {"iterations": self.iterations}
-        if isinstance(self.moments, SampledMoments):
-            sample = self.moments.points, self.moments.weights
-            information = louis_information(table, structure, gamma, theta, *sample, self.monitor)
-            details |= self._particle_likelihood()
-            llf = details["llf_corrected"]
-        else:
-            exact = Likelihood(table, structure.matrix, self.n_jobs).at(np.append(gamma, theta))
-            information, llf = exact.information, exact.value
-        gradient = table.weights @ scores
-        details["shortfall"] = gradient @ newton_step(information, gradient) / 2
+        """The variance reduction of section 4.2.1, the information and the likelihood.
 
-        free = structure.free(theta)
+        The parameters hardly move any more, so every sample of this phase serves the information.
+        """
+        table, structure = self.table, self.structure
+        steps = self.options.averaging if self.sampled and not self._escaped() else 0
+        scores = np.zeros((len(table.weights), table.k + structure.size))
+        information = np.zeros((scores.shape[1],) * 2)
+        for step in range(steps + 1):
+            self.monitor.tick(0.6 + 0.3 * step / (steps + 1))
+            scores += self._expect(2 * self.options.particles) / (steps + 1)
+            information += self._information() / (steps + 1)
+            if step < steps:
+                self._maximise(1 / np.sqrt(step + 1))
+
+        products, gradient = outer_product(scores, table.weights), table.weights @ scores
+        cautions: tuple[str, ...] = ()
+        if self.sampled and np.linalg.eigvalsh(information)[0] <= 0:
+            information, cautions = products, (_NOISY_INFORMATION,)
+        details = {
+            "iterations": self.iterations,
+            "shortfall": gradient @ newton_step(information, gradient) / 2,
+            **(self._particle_likelihood() if self.sampled else {}),
+        }
+        free = structure.free(self.theta)
         slopes = block_diag(np.eye(table.k), jacobian(structure.natural, free))
-        products = outer_product(scores @ slopes.T, table.weights)
-        information = slopes @ information @ slopes.T
-        return Optimum(np.append(gamma, free), llf, information, products, details)
+        information, products = (slopes @ matrix @ slopes.T for matrix in (information, products))
+        point = np.append(self.gamma, free)
+        return Optimum(point, self._llf(), information, products, details, cautions=cautions)
 
-    def _expect(self, size: int) -> tuple[Array, Array]:
-        return self.moments(self.table.design @ self.gamma, self.structure.matrix(self.theta), size)
+    def _expect(self, particles: int) -> Array:
+        """The E-step. Returns each row's score."""
+        means, sigma = self.table.design @ self.gamma, self.structure.matrix(self.theta)
+        self.moments = self.e_step(means, sigma, particles)
+        return expected_scores(self.table, self.structure, self.gamma, self.theta, *self.moments)
 
-    def _step(self, size: int, zeta: float) -> Array:
-        """Move a share zeta of the way to the next iterate; return the scores before the move."""
-        mean, var = self._expect(size)
-        scores = expected_scores(self.table, self.structure, self.gamma, self.theta, mean, var)
-        gamma, theta = self.m_step(self.gamma, self.theta, mean, var)
+    def _maximise(self, zeta: float) -> None:
+        """Move a share zeta of the way to the M-step's answer."""
+        gamma, theta = self.m_step(self.gamma, self.theta, *self.moments)
         self.gamma = self.gamma + zeta * (gamma - self.gamma)
         self.theta = self.theta + zeta * (theta - self.theta)
         self.iterations += 1
-        return scores
+
+    def _escaped(self) -> bool:
+        return has_escaped(self.structure, self.structure.free(self.theta))
+
+    def _information(self) -> Array:
+        if isinstance(self.e_step, ExactMoments):
+            return self.likelihood.at(np.append(self.gamma, self.theta)).information
+        sample = self.e_step.points, self.e_step.weights
+        return louis_information(self.table, self.structure, self.gamma, self.theta, *sample)
+
+    def _llf(self) -> float:
+        """Exact where that is quick, and otherwise far closer than the particles' estimate."""
+        slow = self.structure.saturated and self.table.most_observed > _MOST_VERIFIED_RESPONSES
+        algorithm = orthants.GenzBretz(10**6, abseps=0, releps=3e-3) if slow else None
+        return self.likelihood.values(np.append(self.gamma, self.theta)[None], algorithm)[0]
 
     def _settled(self, gradients: deque[Array], scores: Array) -> bool:
         """Whether the recent gradients promise little gain on average, or mostly cancel."""

@@ -1,0 +1,120 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import ndtri
+
+from orthants import LimitError
+from orthants.datasets import six_cities
+from orthants.probit import MultivariateProbit, _likelihood
+
+
+@pytest.mark.parametrize("structure", ["unstructured", "ar", "exchangeable", "independent"])
+def test_six_cities_fits_match_the_reference(cities, reference, structure):
+    fit, expected = cities(structure).fit(), reference[structure]
+    assert fit.converged
+    assert fit.llf == pytest.approx(expected["loglik"], abs=1e-6)
+    assert_allclose(fit.params, expected["params"], atol=1e-5)
+    assert_allclose(fit.bse, expected["se"], atol=1e-4)
+
+
+def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
+    y = [[0, 0], [0, 1], [1, 0], [1, 1]]
+    fit = MultivariateProbit(y, np.ones(4), weights=[40, 10, 10, 40]).fit()
+    # Sheppard's formula, and the delta method on the share of concordant pairs.
+    assert_allclose(fit.params, [0, 0, np.sin(0.3 * np.pi)], atol=1e-6)
+    assert fit.bse.iloc[2] == pytest.approx(np.pi * np.cos(0.3 * np.pi) * 0.04, rel=1e-5)
+
+
+def test_one_response_is_an_ordinary_probit():
+    fit = MultivariateProbit([0, 1, 1, 1], np.ones(4)).fit()
+    assert fit.params.tolist() == pytest.approx([ndtri(0.75)])
+
+
+def test_a_distant_start_reaches_the_same_maximum(cities, reference):
+    fit = cities().fit(start_params=[3, -2, 4, 1] + [-0.3] * 6)
+    assert_allclose(fit.params, reference["unstructured"]["params"], atol=1e-5)
+
+
+def test_units_and_origins_of_covariates_do_not_matter(cities):
+    data = six_cities().assign(year=lambda d: d.age + 1970.0, tiny=lambda d: d.smoke * 1e-12)
+    plain = cities(formula="wheeze ~ age + I(age**2) + smoke").fit()
+    awkward = cities(data=data, formula="wheeze ~ year + I(year**2) + tiny").fit()
+    assert awkward.llf == pytest.approx(plain.llf, abs=1e-6)
+    assert_allclose(awkward.tvalues.iloc[2:], plain.tvalues.iloc[2:], rtol=1e-4)
+
+
+def test_robust_errors_are_the_sandwich_over_subjects(simulate):
+    y, X = simulate(30, 3)
+    weights = 1.0 + np.arange(30) % 2
+    model = MultivariateProbit(y, X, "ar1", weights=weights)
+    fit = model.fit(cov_type="robust")
+    one_more = [MultivariateProbit(y, X, "ar1", weights=weights + unit) for unit in np.eye(30)]
+    scores = np.array([other.score(fit.params) for other in one_more]) - model.score(fit.params)
+    bread = np.linalg.inv(model.hessian(fit.params))
+    expected = bread @ (scores.T * weights @ scores) @ bread
+    assert_allclose(fit.cov_params(), expected, atol=1e-5)
+
+
+def test_intervals_cover_the_truth_as_often_as_they_should(simulate):
+    covered = []
+    for seed in range(300):
+        limits = MultivariateProbit(*simulate(300, 2, missing=0.1, seed=seed)).fit().conf_int()
+        covered.append((limits[0] < [0.3, 0.8, 0.4]) & (limits[1] > [0.3, 0.8, 0.4]))
+    assert_allclose(np.mean(covered, axis=0), 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 300))
+
+
+def test_free_variances_are_recovered():
+    rng = np.random.default_rng(3)
+    X = np.stack([np.ones((2000, 3)), rng.standard_normal((2000, 3))], axis=2)
+    sigma = np.array([[1, 0.6, -0.2], [0.6, 4, 0.3], [-0.2, 0.3, 0.5]])
+    y = X @ [0.3, 0.8] + rng.standard_normal((2000, 3)) @ np.linalg.cholesky(sigma).T > 0
+    fit = MultivariateProbit(y, X, "covariance").fit()
+    assert fit.params.index[2:].tolist()[1:3] == ["cov(y1, y3)", "var(y2)"]
+    assert ((fit.params - [0.3, 0.8, 0.6, -0.2, 4, 0.3, 0.5]) / fit.bse).abs().max() < 3
+
+
+def test_identical_subjects_are_computed_once(cities, monkeypatch):
+    rows, original = [], _likelihood.Likelihood.log_gradients
+
+    def counted(self, signs, *rest):
+        rows.append(len(signs))
+        return original(self, signs, *rest)
+
+    monkeypatch.setattr(_likelihood.Likelihood, "log_gradients", counted)
+    cities().fit()
+    assert set(rows) == {32}
+    assert len(rows) < 20
+
+
+def test_threads_share_a_model(cities):
+    model = cities()
+    with ThreadPoolExecutor(3) as pool:
+        fits = list(pool.map(lambda _: model.fit(), range(3)))
+    assert all(fit.params.equals(model.fit().params) for fit in fits)
+
+
+def test_too_many_responses_are_refused_unless_independent(simulate):
+    y, X = simulate(30, 17)
+    with pytest.raises(LimitError, match=r"up to 16 responses.*got 17.*smcem"):
+        MultivariateProbit(y, X, "ar1").fit()
+    assert MultivariateProbit(y, X, "independent").fit().converged
+
+
+def test_progress_shows_when_asked(cities, capsys):
+    cities().fit(progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "newton"}, {"cov_type": "HC3"}, {"maxiter": -1}, {"start_params": [1]}]
+)
+def test_bad_options_are_named(cities, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        cities().fit(**options)
+
+
+def test_an_option_of_the_other_method_is_refused(cities):
+    with pytest.raises(TypeError, match="no option 'particles'"):
+        cities().fit(particles=10)
