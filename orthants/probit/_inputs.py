@@ -177,7 +177,7 @@ def distinct_names(argument: str, labels: Iterable[Any], count: int) -> list[str
 
 def _unmasked(argument: str, values: Any) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        return values.astype(object).filled(np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

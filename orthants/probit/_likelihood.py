@@ -160,7 +160,7 @@ class Evaluation:
                 continue
             signs = table.signs[both]
             log_size, gradient, log_hessian = self._pair_derivative(
-                signs, means[both] / shape.sd, shape.corr, [a, b]
+                signs, means[both] / shape.sd, shape.corr, np.array([a, b])
             )
             ratio = np.exp(log_size - self._logs[rows][both])
             ratio *= table.weights[both] * signs[:, a] * signs[:, b]
@@ -174,7 +174,7 @@ class Evaluation:
         return second
 
     def _pair_derivative(
-        self, signs: Array, means: Array, corr: Array, pair: list[int]
+        self, signs: Array, means: Array, corr: Array, pair: Array
     ) -> tuple[Array, Array, Map]:
         """log |dP/dr| for one pair, its gradient in the means, and a weighted sum of its Hessians.
 

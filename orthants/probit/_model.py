@@ -116,7 +116,7 @@ class MultivariateProbit:
         >>> round(model.fit().llf, 4)
         -794.7379
         """
-        formulas = list(formula) if isinstance(formula, list | tuple) else [formula]
+        formulas: list[Any] = list(formula) if isinstance(formula, list | tuple) else [formula]
         if not (formulas and all(isinstance(text, str) for text in formulas)):
             raise ValueError(f"formula must be a string or a list of strings, got {formula!r}")
         frame, context = _formula.as_frame(data), callers_names()

@@ -92,7 +92,7 @@ def effective_size(series: Array) -> float:
 def _propose(
     mode: Array, information: Array, count: int, df: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The mode, then draws from the Laplace approximation with the tails of a t; and log densities."""
+    """The mode, then draws from the Laplace approximation with t tails; and log densities."""
     values, vectors = np.linalg.eigh(information)
     sd, size = np.abs(values) ** -0.5, len(mode)
     standard = rng.standard_normal((count + 1, size))

@@ -168,7 +168,7 @@ class _Run:
         cautions: tuple[str, ...] = ()
         if self.sampled and np.linalg.eigvalsh(information)[0] <= 0:
             information, cautions = products, (_NOISY_INFORMATION,)
-        details = {
+        details: dict[str, float] = {
             "iterations": self.iterations,
             "shortfall": gradient @ newton_step(information, gradient) / 2,
             **(self._particle_likelihood() if self.sampled else {}),
@@ -220,7 +220,8 @@ class _Run:
 
     def _particle_likelihood(self) -> dict[str, float]:
         """Appendix C: the log of an unbiased estimate falls short by half its variance."""
-        table, runs = self.table, []
+        table = self.table
+        runs: list[Array] = []
         for _ in range(self.options.replicates):
             self.monitor.tick(0.9 + 0.1 * len(runs) / self.options.replicates)
             particles = orthants.truncated.smc(

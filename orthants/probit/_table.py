@@ -110,8 +110,8 @@ def involved(directions: Array, names: list[str]) -> str:
 
 
 def _check_observed(signs: Array, responses: list[str]) -> None:
-    for name, seen in zip(responses, signs.any(0), strict=True):
-        if not seen:
+    for name, column in zip(responses, signs.T, strict=True):
+        if not column.any():
             raise ValueError(f"response {name!r} is never observed: leave it out")
 
 

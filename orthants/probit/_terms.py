@@ -66,6 +66,8 @@ def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Ter
             factor: state.get("categories") for factor, (_, state) in spec.encoder_state.items()
         },
         "constants": {name: value for name, value in outside.items() if _is_constant(value)},
+        "arrays": {name: value for name, value in outside.items() if isinstance(value, np.ndarray)},
+        "borrowed": [name for name in outside if not _is_stored(outside[name])],
     }
     return plain(terms), matrix
 
@@ -87,7 +89,7 @@ def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
                 for factor, levels in terms["levels"].items()
             },
         )
-        matrix, spec = _materialise(spec, data, {**context, **terms["constants"]})
+        matrix, spec = _materialise(spec, data, _outside_names(terms, context))
     columns = [str(name) for name in spec.column_names]
     if columns != terms["columns"] or spec.transform_state.keys() != terms["transforms"].keys():
         raise ValueError(
@@ -141,7 +143,18 @@ def _variables(spec: Any, source: str) -> list[str]:
 
 
 def _is_constant(value: Any) -> bool:
-    return np.isscalar(value) or isinstance(value, list | tuple | np.ndarray)
+    return np.isscalar(value) or isinstance(value, list | tuple)
+
+
+def _is_stored(value: Any) -> bool:
+    return _is_constant(value) or isinstance(value, np.ndarray)
+
+
+def _outside_names(terms: Terms, context: Context) -> Context:
+    """Only what the fit took from its caller, so that no variable stands in for a lost column."""
+    arrays = {name: np.array(value) for name, value in terms["arrays"].items()}
+    borrowed = {name: context[name] for name in terms["borrowed"] if name in context}
+    return terms["constants"] | arrays | borrowed
 
 
 @contextmanager

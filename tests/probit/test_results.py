@@ -100,6 +100,18 @@ def test_a_pickle_is_plain_and_remembers_what_the_formula_learnt():
         restored.predict(data.assign(home="castle"))
 
 
+def test_names_from_the_caller(wide):
+    def double(values):
+        return 2 * values
+
+    knots, smoke = np.array([0.0, 1.0]), np.zeros(537)
+    fit = MultivariateProbit.from_formula("y7 + y8 ~ double(smoke - knots.mean())", wide).fit()
+    knots += 1
+    assert_allclose(fit.predict(wide), fit.predict())
+    with pytest.raises(ValueError, match="smoke"):
+        fit.predict(wide.drop(columns="smoke").assign(other=smoke))
+
+
 def test_the_first_stored_format_still_opens():
     state = ast.literal_eval((Path(__file__).parent / "stored_fit_format_1.txt").read_text())
     fit = ProbitResults.__new__(ProbitResults)
