@@ -106,6 +106,11 @@ cdef class Saddle:
         self.combine_rows(0)
         return np.array(self.x[: self.rank]), bound + self.rounding, slope, converged
 
+    def point(self):
+        """The z at which the last solve's log weight is largest."""
+        self.evaluate(self.centre)
+        return np.array(self.x[: self.rank])
+
     cdef Truncated row_at(self, Py_ssize_t i, double centre) noexcept nogil:
         return truncated(
             self.gain[i] * (self.radius * self.lower[i] - self.delta[i]),
@@ -201,7 +206,7 @@ cdef class Saddle:
                 gap += self.rows[i].pull * self.rows[i].near
                 size += fabs(self.rows[i].pull * self.rows[i].near)
                 length += fabs(self.rows[i].pull * self.gain[i] / self.scales[i])
-        return self.rank < self.p and gap > 1e-6 * size and (
+        return self.rank < self.p and gap > 1 + 1e-6 * size and (
             sqrt(dot(&self.x[0], &self.x[0], self.rank)) < 1e-10 * min(length, gap)
         )
 

@@ -32,6 +32,7 @@ class Tilt:
     """
 
     shift: Floats  # (rank,)
+    point: Floats  # (rank,): the z of the saddle point
     log_bound: float
     converged: bool
     radius: float = 1.0
@@ -47,12 +48,12 @@ def minimax_tilt(steps: Steps, monitor: Monitor) -> Tilt:
     if steps.df is not None:
         return _tilt_with_radius(saddle, steps, steps.df) or _untilted(steps)
     shift, bound, _, converged = saddle.solve(1.0)
-    return Tilt(shift, bound, True) if converged and bound < math.inf else _untilted(steps)
+    return Tilt(shift, saddle.point(), bound, True) if converged else _untilted(steps)
 
 
 def _untilted(steps: Steps) -> Tilt:
     bound = 0.0 if steps.df is None else _log_radius_weight(1.0, 1.0, steps.df)
-    return Tilt(np.zeros(steps.rank), bound, False, 1.0, steps.df)
+    return Tilt(np.zeros(steps.rank), np.zeros(steps.rank), bound, False, 1.0, steps.df)
 
 
 def _tilt_with_radius(saddle: Saddle, steps: Steps, df: float) -> Tilt | None:
@@ -62,14 +63,15 @@ def _tilt_with_radius(saddle: Saddle, steps: Steps, df: float) -> Tilt | None:
     for _ in range(MOST_RADII):
         shift, bound, slope, converged = saddle.solve(s)
         if bound == -math.inf:  # a non-central box may be within reach at another radius
-            return None if steps.delta.any() else Tilt(shift, bound, True, 1.0, df)
+            return None if steps.delta.any() else Tilt(shift, shift, bound, True, 1.0, df)
         if not (converged and math.isfinite(bound + slope)):
             return None
         gain = s * slope / df
         rise = 1 - s * s + gain
         if abs(rise) < max(0.02 / math.sqrt(max(df, 1.0)), 1e-14):
             radius = s / (1 - rise)  # the proposal whose weight is largest at s
-            return Tilt(shift, bound + _log_radius_weight(s, radius, df), True, radius, df)
+            bound += _log_radius_weight(s, radius, df)
+            return Tilt(shift, saddle.point(), bound, True, radius, df)
         low, high = (s, high) if rise > 0 else (low, s)
         guess = math.sqrt(1 + gain) if gain > 0 else s / math.sqrt(1 - rise)
         if previous is not None and rise != previous[1]:

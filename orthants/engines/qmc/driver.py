@@ -20,11 +20,12 @@ _DEFAULT_WORK = 4e9
 _SCRAMBLINGS = 16
 _MOST_GROWTH = 8
 _TRIAL_POINTS = 2048  # at which two plans are compared
-# Sums of the probabilities of the exits: below the first the complement is better, and above the
-# second it is worse.
-_RARE_EXITS, _COMMON_EXITS = 0.1, 1.0
+# Sums of the probabilities of the exits. Below the first only the complement is to be trusted;
+# above the last it is the worse plan. Up to the middle one it is the better, if the exits are few.
+_RARE_EXITS, _UNUSUAL_EXITS, _COMMON_EXITS = 0.005, 0.08, 0.4
+_FEW_EXITS = 200
 _RIDGE = 0.01
-_MATRICES = 8  # of p by p, at the peak
+_MATRICES = 11  # of p by p, at the peak
 
 
 def default_algorithm(dimension: int, request: Request) -> GenzBretz:
@@ -86,21 +87,25 @@ def _sample(problem: Problem, budget: int, request: Request) -> Sample:
     steps = separate(problem, monitor)
     exits = plans.exits_of(problem)
     leaving = math.inf if request.derivatives or steps.rank == 1 else exits.total
-    if leaving < _RARE_EXITS:
+    few = len(exits.limits) <= _FEW_EXITS
+    if leaving < (_UNUSUAL_EXITS if few else _RARE_EXITS):
         best = Sample(plans.complement(exits, steps), request)
     else:
         best = Sample(plans.tilted(steps, monitor, request.derivatives), request)
     _refine(best, min(budget, _TRIAL_POINTS))
 
     def worth_a_rival(set_up: float) -> bool:
-        if _finished(best) or budget < 4 * _TRIAL_POINTS or request.derivatives:
+        if _finished(best) or budget < 4 * _TRIAL_POINTS:
+            return False
+        if request.derivatives or leaving < _RARE_EXITS:
             return False
         needed = min(len(best) * min(best.shortfall(), 1e9) ** 1.5, budget)
         return (needed - 4 * _TRIAL_POINTS) * best.plan.work > set_up
 
-    if _RARE_EXITS <= leaving < _COMMON_EXITS and worth_a_rival(0):
-        best = _better(best, Sample(plans.complement(exits, steps), request))
-        budget -= _TRIAL_POINTS
+    if leaving < _COMMON_EXITS and not best.plan.complement:
+        rival = plans.complement(exits, steps)
+        if worth_a_rival(8 * _TRIAL_POINTS * rival.work):
+            best, budget = _better(best, Sample(rival, request)), budget - _TRIAL_POINTS
     if not steps.singular and worth_a_rival(factors.fitting_work(problem.dimension)):
         loadings = factors.common_factors(steps.corr, monitor)
         if loadings is not None:

@@ -15,6 +15,7 @@ from orthants.engines.qmc.radius import Radius
 
 _NEGLIGIBLE_LINK = 1e-11
 _SHARP_SD = 0.3
+_RARE_ROOM = 2.5  # standard deviations between the saddle point and a limit
 _TIE_BREAK = 1e-13
 
 
@@ -59,21 +60,23 @@ class Tilted:
         radius = None if df is None else Radius(df, math.log(self.tilt.radius))
         return Separation(self.steps, self.tilt.shift, self.drawn, radius)
 
-    def hidden_mass(self, points: int) -> float:
-        """How much probability can be lost in places that so many points are unlikely to visit.
+    def hidden_share(self, points: int) -> float:
+        """The share of the probability that may be lost where so many points are unlikely to go.
 
-        Given that a coordinate is at its limit, the part of it that earlier ones predict is normal;
-        beyond the points' reach, that part is not seen. A sharp step can hide anywhere.
+        Given that a coordinate is at its limit, the part of it that earlier ones predict is normal.
+        What that normal has beyond the points' reach is hidden, unless the limit is met often enough
+        to show in the spread between scramblings. A sharp step can hide a loss anywhere.
         """
         steps = self.steps
         if steps.df is None and not self.drawn:
             return 0.0
         if steps.df is not None or steps.singular or steps.scales.min() < _SHARP_SD:
             return math.inf
-        limits = np.array([steps.upper, -steps.lower]).clip(-100, 200) * steps.scales
-        predicted = limits * np.sqrt(1 - steps.scales**2)
+        centre = np.einsum("ij,j->i", steps.factor, self.tilt.point)
+        room = np.array([steps.upper - centre, centre - steps.lower]).clip(0, 200) * steps.scales
+        predicted = room * np.sqrt(1 - steps.scales**2)
         unseen = special.ndtr((predicted + special.ndtri(1 / points)) / steps.scales)
-        return float((special.ndtr(-limits) * unseen)[:, 1:].sum())
+        return float((special.ndtr(-room) * unseen)[room > _RARE_ROOM].sum())
 
     def moved(self, problem: Problem, monitor: Monitor) -> "Tilted":
         """The same order for other limits. The tilt is a smooth function of them."""
@@ -175,7 +178,7 @@ class Complement:
         delta = exits.delta + _TIE_BREAK * np.arange(len(root))
         return Union(root, reach, exits.limits, delta, exits.radius)
 
-    def hidden_mass(self, points: int) -> float:
+    def hidden_share(self, points: int) -> float:
         return math.inf
 
     def moved(self, problem: Problem, monitor: Monitor) -> "Complement":

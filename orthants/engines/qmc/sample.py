@@ -98,9 +98,7 @@ class Sample:
         relative = max(spread, self._spread * before / count)
         self._spread = spread
         if relative < _UNSEEN_POINTS / count:
-            hidden = self.plan.hidden_mass(count)
-            share = hidden and math.exp(min(math.log(hidden / self.mean) - self.scale, 0))
-            relative = max(relative, min(share, _UNSEEN_POINTS / count))
+            relative = max(relative, min(self.plan.hidden_share(count), _UNSEEN_POINTS / count))
         floor = _RESOLUTION + 1e-14 * abs(self.scale)
         self.exhausted = relative <= floor
         self.error = max(relative, floor) * self.mean
