@@ -4,7 +4,7 @@ from orthants._simd import prefer_vector_builds
 
 prefer_vector_builds(__path__)
 
-from orthants._tilting.steps import Steps, likely_radius, separate  # noqa: E402
+from orthants._tilting.steps import Steps, separate  # noqa: E402
 from orthants._tilting.tilt import Tilt, minimax_tilt  # noqa: E402
 
-__all__ = ["Steps", "Tilt", "likely_radius", "minimax_tilt", "separate"]
+__all__ = ["Steps", "Tilt", "minimax_tilt", "separate"]

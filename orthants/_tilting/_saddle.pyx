@@ -24,10 +24,14 @@ cdef int MOST_ITERATIONS = 40  # in one stage
 cdef double TOLERANCE = 1e-7
 # A dependent row enters as a barrier that is felt within about 1 / this of its limits.
 cdef double DEPENDENT_GAIN = 8
+ROW = np.dtype(
+    [(name, float) for name in "mean pull variance stiffness barrier near widening".split()]
+)
 
 
-cdef inline void eliminate_four(double* rows, Py_ssize_t p, const double* above, Py_ssize_t j
-                                ) noexcept nogil:
+cdef inline void eliminate_four(
+    double* rows, Py_ssize_t p, const double* above, Py_ssize_t j
+) noexcept nogil:
     """Entry j of four adjacent rows of a Cholesky factor, in one pass over row j."""
     cdef vec[4] sums
     cdef vec shared
@@ -213,6 +217,7 @@ cdef class Saddle:
     cdef int factorise(self) except -1 nogil:
         """Cholesky factor of variance + root C root: C = factor factor', root^2 = stiffness."""
         cdef Py_ssize_t p = self.p, first, i, j, shared
+        cdef double own
         cdef double* h = &self.hessian[0, 0]
         for i in range(p):
             self.roots[i] = sqrt(max(self.rows[i].stiffness, 0))
@@ -233,9 +238,10 @@ cdef class Saddle:
                 for j in range(shared, i):
                     h[i * p + j] = (h[i * p + j] - dot(h + i * p, h + j * p, j)) / h[j * p + j]
                 # But for rounding, what is left of C is at least the row's own variable.
+                own = self.roots[i] * self.gain[i]
                 h[i * p + i] = sqrt(self.rows[i].variance + max(
                     h[i * p + i] - dot(h + i * p, h + i * p, i),
-                    (self.roots[i] * self.gain[i]) ** 2 if self.is_pivot(i) else 1e-14 * h[i * p + i],
+                    own * own if self.is_pivot(i) else 1e-14 * h[i * p + i],
                 ))
         return 0
 
@@ -292,8 +298,3 @@ cdef class Saddle:
                 return True
             value = found
         return False
-
-
-ROW = np.dtype(
-    [(name, float) for name in "mean pull variance stiffness barrier near widening".split()]
-)

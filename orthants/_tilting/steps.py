@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +68,7 @@ def likely_radius(df: float, distance: float) -> float:
     return math.sqrt(df) / math.hypot(math.sqrt(df), max(distance, 0.0))
 
 
-def _limits(problem: Problem, order: NDArray[np.intp], scales: Floats) -> dict:
+def _limits(problem: Problem, order: NDArray[np.intp], scales: Floats) -> dict[str, Any]:
     with np.errstate(over="ignore"):
         one, other = problem.lower[0][order] / scales, problem.upper[0][order] / scales
         return {

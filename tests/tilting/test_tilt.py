@@ -88,7 +88,9 @@ def test_bound_of_the_t_is_the_largest_weight(df, delta):
     assert found.log_bound - 1e-4 < -best.fun <= found.log_bound + 1e-9
 
     s = found.radius * np.array([0.8, 1.1])
-    ratio = stats.chi.logpdf(s, df, scale=df**-0.5) - stats.gamma.logpdf(s, df, 0, found.radius / df)
+    ratio = stats.chi.logpdf(s, df, scale=df**-0.5) - stats.gamma.logpdf(
+        s, df, 0, found.radius / df
+    )
     np.testing.assert_allclose(found.log_radius_weight(s), ratio, atol=1e-10)
 
 

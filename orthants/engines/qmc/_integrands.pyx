@@ -12,15 +12,14 @@ from orthants._numerics.lanes cimport (
     load,
     splat,
     store,
-    vcdf,
     vec,
     vexp,
     vlog,
     vmax,
     vmin,
 )
-from orthants._numerics.quantile cimport vquantile
 from orthants.engines.qmc.block cimport BLOCK, PANEL, Block, fill, multiply_panel, uniforms
+from orthants.engines.qmc.quick_normal cimport quick_cdf, quick_quantile
 from orthants.engines.qmc.step cimport VECTORS, Slopes, Step, take_step
 
 POINTS_IN_BLOCK = BLOCK
@@ -108,7 +107,7 @@ cdef class Integrand:
             return
         uniforms(block, 0, work)
         for i in range(VECTORS):
-            store(work + i * WIDTH, vquantile(load(work + i * WIDTH)))
+            store(work + i * WIDTH, quick_quantile(load(work + i * WIDTH)))
         per_score = (self.log_radii.shape[0] - 1) / (2 * self.table_end)
         for i in range(BLOCK):
             t = (work[i] + self.table_end) * per_score
@@ -308,7 +307,7 @@ cdef class Union(Integrand):
         for row in range(rank):
             uniforms(block, row + self.first_dimension, z + row * BLOCK)
         for v in range(rank * VECTORS):
-            store(z + v * WIDTH, vquantile(load(z + v * WIDTH)))
+            store(z + v * WIDTH, quick_quantile(load(z + v * WIDTH)))
         for row in range(count):
             if row % PANEL == 0:
                 multiply_panel(self.root, row, rank, z, x + row * BLOCK)
@@ -316,7 +315,7 @@ cdef class Union(Integrand):
                 excess[row * BLOCK + i] = (
                     x[row * BLOCK + i] + self.delta[row] - block.radius[i] * self.limits[row]
                 )
-        fill(total, 1e-305)
+        fill(total, 0)
         for row in range(count):
             for v in range(VECTORS):
                 lead[v] = -load(excess + row * BLOCK + v * WIDTH)
@@ -325,7 +324,7 @@ cdef class Union(Integrand):
             for v in range(VECTORS):
                 i = v * WIDTH
                 limit = load(x + row * BLOCK + i) + lead[v]
-                store(total + i, load(total + i) + vcdf(-limit))
+                store(total + i, load(total + i) + quick_cdf(-limit))
         for v in range(VECTORS):
             gain = vlog(load(total + v * WIDTH))
             store(block.log_weight + v * WIDTH, load(block.log_weight + v * WIDTH) + gain)

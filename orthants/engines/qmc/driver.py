@@ -12,12 +12,12 @@ from orthants._memory import check_memory
 from orthants._problem import Estimate, Problem, Request, blank_estimate
 from orthants._tilting import separate
 from orthants.engines.qmc import derivatives, factors, plans, points
-from orthants.engines.qmc._integrands import POINTS_IN_BLOCK
 from orthants.engines.qmc.sample import Sample
 
 _DEFAULT_RELEPS = 1e-4
 _DEFAULT_WORK = 4e9
-_SCRAMBLINGS = 16
+_SCRAMBLINGS = 8  # more would make the bound steadier, and the points less even
+_FIRST_LENGTH = 64
 _MOST_GROWTH = 8
 _TRIAL_POINTS = 2048  # at which two plans are compared
 # Sums of the probabilities of the exits. Below the first only the complement is to be trusted;
@@ -31,7 +31,7 @@ _MATRICES = 11  # of p by p, at the peak
 def default_algorithm(dimension: int, request: Request) -> GenzBretz:
     """Four significant digits, unless the request says otherwise, within a few seconds' work."""
     work = plans.point_work(dimension, dimension, dimension) * (3 if request.derivatives else 1)
-    maxpts = max(int(_DEFAULT_WORK / work), 2 * _SCRAMBLINGS * POINTS_IN_BLOCK)
+    maxpts = max(int(_DEFAULT_WORK / work), 2 * _SCRAMBLINGS * _FIRST_LENGTH)
     if request.abseps or request.releps:
         return GenzBretz(maxpts, request.abseps, request.releps)
     return GenzBretz(maxpts, 0.0, _DEFAULT_RELEPS)
@@ -58,7 +58,9 @@ def frozen(
 ) -> Callable[[Problem], Estimate]:
     """A solver for other limits, on the plan and the points that the one-row `problem` needs."""
     _check_size(problem, request)
-    pilot = _sample(problem, algorithm.maxpts, request)
+    # With a margin, since the same points may do worse at the root than at the pilot.
+    strict = replace(request, abseps=request.abseps / 2, releps=request.releps / 2)
+    pilot = _sample(problem, algorithm.maxpts, strict)
 
     def solve_on_same_points(other: Problem) -> Estimate:
         answers = []
@@ -102,6 +104,7 @@ def _sample(problem: Problem, budget: int, request: Request) -> Sample:
         needed = min(len(best) * min(best.shortfall(), 1e9) ** 1.5, budget)
         return (needed - 4 * _TRIAL_POINTS) * best.plan.work > set_up
 
+    rival: plans.Plan
     if leaving < _COMMON_EXITS and not best.plan.complement:
         rival = plans.complement(exits, steps)
         if worth_a_rival(8 * _TRIAL_POINTS * rival.work):
@@ -109,8 +112,8 @@ def _sample(problem: Problem, budget: int, request: Request) -> Sample:
     if not steps.singular and worth_a_rival(factors.fitting_work(problem.dimension)):
         loadings = factors.common_factors(steps.corr, monitor)
         if loadings is not None:
-            best = _better(best, Sample(plans.factors_first(problem, loadings, monitor), request))
-            budget -= _TRIAL_POINTS
+            rival = plans.factors_first(problem, loadings, monitor)
+            best, budget = _better(best, Sample(rival, request)), budget - _TRIAL_POINTS
     _refine(best, budget, show=True)
     return best
 
@@ -127,13 +130,13 @@ def _finished(sample: Sample) -> bool:
 def _refine(sample: Sample, budget: int, show: bool = False) -> None:
     """Grow a sample by powers of two, and spend the last of the budget on more scramblings."""
     plan = sample.plan
-    if plan.complement:  # its points are dearer than those that the budget reckons with
+    if isinstance(plan, plans.Complement):  # its points are dearer than the budget reckons
         usual = plans.point_work(*3 * [len(plan.corr)])
         budget = min(budget, int(max(budget * usual, _DEFAULT_WORK) / plan.work))
     scramblings = min(budget, _SCRAMBLINGS)
     longest = min(1 << (budget // scramblings).bit_length() - 1, points.MOST_POINTS)
     if not sample.length:
-        sample.grow(scramblings, min(longest, POINTS_IN_BLOCK))
+        sample.grow(scramblings, min(longest, _FIRST_LENGTH))
     while not _finished(sample) and sample.length < longest:
         # As far as would be needed even if the error fell as one over the number of points.
         growth = 2 ** math.ceil(math.log2(min(sample.shortfall(), _MOST_GROWTH)))
@@ -153,7 +156,7 @@ def _differentiate(
     assert estimate.d_corr is not None
     plan, value = sample.plan, estimate.value[row]
     assert isinstance(plan, plans.Tilted)
-    d_lower, d_upper = derivatives.in_limits(plan.steps, plan.integrand)
+    d_lower, d_upper = derivatives.in_limits(plan)
     estimate.d_lower[row], estimate.d_upper[row] = value * d_lower, value * d_upper
     if plan.steps.singular:
         # The points of a singular matrix cannot tell what a rise in rank would do.
@@ -165,4 +168,4 @@ def _differentiate(
             "The matrix is singular: the derivatives in it are rough, taken with the correlations "
             f"shrunk by {_RIDGE:.0%}"
         )
-    estimate.d_corr[row] = value * derivatives.in_correlations(plan.steps, plan.integrand)
+    estimate.d_corr[row] = value * derivatives.in_correlations(plan)

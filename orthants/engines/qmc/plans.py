@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from orthants._monitor import Monitor
 from orthants._problem import Floats, Problem
-from orthants._tilting import Steps, Tilt, likely_radius, minimax_tilt, separate
+from orthants._tilting import Steps, Tilt, minimax_tilt, separate
 from orthants.engines.qmc._integrands import Differentiated, Integrand, Separation, Union
 from orthants.engines.qmc.radius import Radius
 
+LEAST_EXIT = 1e-290  # below it the kernel's normal tail levels off
 _NEGLIGIBLE_LINK = 1e-11
 _SHARP_SD = 0.3
 _RARE_ROOM = 2.5  # standard deviations between the saddle point and a limit
+_RADIUS_MARGIN = 0.4
 _TIE_BREAK = 1e-13
 
 
@@ -56,16 +59,22 @@ class Tilted:
     def integrand(self) -> Integrand:
         if self.derivatives:
             return Differentiated(self.steps, self.tilt.shift)
+        return Separation(self.steps, self.tilt.shift, self.drawn, self._radius())
+
+    def _radius(self) -> Radius | None:
         df = self.steps.df
-        radius = None if df is None else Radius(df, math.log(self.tilt.radius))
-        return Separation(self.steps, self.tilt.shift, self.drawn, radius)
+        if df is None:
+            return None
+        # Scaled exactly to the tilt's mean, the radius gives its largest draws heavy weights.
+        log_scale = math.log(self.tilt.radius)
+        return Radius(df, log_scale + _RADIUS_MARGIN * min(df**-0.5, 1, abs(log_scale)))
 
     def hidden_share(self, points: int) -> float:
         """The share of the probability that may be lost where so many points are unlikely to go.
 
         Given that a coordinate is at its limit, the part of it that earlier ones predict is normal.
-        What that normal has beyond the points' reach is hidden, unless the limit is met often enough
-        to show in the spread between scramblings. A sharp step can hide a loss anywhere.
+        What that normal has beyond the points' reach is hidden, unless the limit is met so often
+        that it shows in the spread between scramblings. A sharp step can hide a loss anywhere.
         """
         steps = self.steps
         if steps.df is None and not self.drawn:
@@ -114,7 +123,7 @@ def _with_factors(problem: Problem, corr: Floats) -> Problem:
 class Exits:
     """Each finite limit as an event sign * (Z + delta) > S * limit."""
 
-    coordinates: np.ndarray
+    coordinates: NDArray[np.intp]
     signs: Floats
     limits: Floats
     delta: Floats
@@ -131,20 +140,18 @@ def exits_of(problem: Problem) -> Exits:
     if problem.df is None:
         return Exits(coordinates, signs, limits, delta, None, special.ndtr(-limits).sum())
     df = float(problem.df[0])
-    log_scale, total = _radius_of_exit(df, limits, delta if delta.any() else None)
-    return Exits(coordinates, signs, limits, delta, Radius(df, log_scale), total)
-
-
-def _radius_of_exit(df: float, limits: Floats, delta: Floats | None) -> tuple[float, float]:
-    """The log of the typical radius given an exit, and the sum of the exits' probabilities."""
-    if delta is None:
-        return math.log(likely_radius(df, limits.min())), special.stdtr(df, -limits).sum()
-    log_s = Radius(df, 0.0).table()[0][::8]
-    scores = np.linspace(-6.375, 6.375, len(log_s))
-    with np.errstate(over="ignore"):
-        chances = special.ndtr(delta - np.exp(log_s.clip(-700))[:, None] * limits).sum(axis=1)
-    mass = special.softmax(-(scores**2) / 2) * chances + 1e-300
-    return special.logsumexp(2 * log_s, b=mass / mass.sum()) / 2, mass.sum()
+    # The mode of log(S) given each exit, and Laplace's approximation to the exit's probability.
+    length = np.hypot(math.sqrt(df), limits)
+    lean = limits / length * delta / 2
+    root = np.hypot(lean, math.sqrt(df)) + abs(lean)
+    s = np.where(limits < delta, 1.0, np.where(lean > 0, root, df / root) / length)
+    if delta.any():
+        chances = special.ndtr(delta - s * limits) * np.exp(df * (np.log(s) + (1 - s * s) / 2))
+    else:
+        chances = special.stdtr(df, -limits)
+    # A radius drawn too small for any exit that matters would give it unbounded weights.
+    scale = s[chances >= 1e-6 * chances.max()].max()
+    return Exits(coordinates, signs, limits, delta, Radius(df, math.log(scale)), chances.sum())
 
 
 @dataclass(frozen=True)
@@ -158,7 +165,8 @@ class Complement:
 
     @property
     def log_bound(self) -> float:
-        return 0.0 if self.exits.delta.any() else math.log(self.exits.total + 1e-300)
+        """Bonferroni's bound on the union."""
+        return 0.0 if self.exits.delta.any() else math.log(self.exits.total + LEAST_EXIT)
 
     @property
     def work(self) -> float:

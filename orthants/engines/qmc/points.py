@@ -1,4 +1,4 @@
-"""SciPy's Sobol' sequence and the keys of its scramblings, as `uniforms` in block.pxd takes them."""
+"""SciPy's Sobol' sequence and the keys of its scramblings, for `uniforms` in block.pxd."""
 
 from functools import lru_cache
 
@@ -11,7 +11,7 @@ Words = NDArray[np.uint32]
 
 MOST_DIMENSIONS = 21201  # of SciPy's table
 MOST_POINTS = 2**29  # in one scrambling
-MOST_SCRAMBLINGS = 32
+MOST_SCRAMBLINGS = 16
 _SKIP = 2**14  # points passed over between two chances for Ctrl-C
 
 

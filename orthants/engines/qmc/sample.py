@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from orthants._problem import Floats, Request
-from orthants.engines.qmc import points
+from orthants.engines.qmc import plans, points
 from orthants.engines.qmc._integrands import NO_SCALE, POINTS_IN_BLOCK
-from orthants.engines.qmc.plans import Plan
 
 _TASK_WORK = 2e7
 _LEAST_EFFECTIVE_POINTS = 100
 _UNSEEN_POINTS = 3  # a region that should hold so many may well hold none
+_CHEAP_POINTS = 2**14
 _POWERS = np.array([1.0, 2.0])
 _RESOLUTION = 1e-8  # of 31-bit points, the radius table and the inverse normal
 
@@ -25,12 +25,14 @@ class Sample:
     `mean` and `error` are those of the integrand, in units of exp(scale).
     """
 
-    def __init__(self, plan: Plan, request: Request) -> None:
+    def __init__(self, plan: plans.Plan, request: Request) -> None:
         self.plan, self._request = plan, request
         self.scramblings = self.length = 0
-        self.scale, self.mean, self.error = NO_SCALE, 0.0, math.inf
-        self.reliable = self.exhausted = False
-        self._sums = np.zeros((points.MOST_SCRAMBLINGS, 2))
+        self.scale, self.mean, self.error = 0.0, 0.0, math.inf
+        self._reliable = False
+        self.exhausted = False  # more points would not lower the error
+        self._sums = np.zeros((points.MOST_SCRAMBLINGS, 2))  # of the weights and their squares
+        self._sums_scale = NO_SCALE
         self._spread = 0.0  # the bound from the scramblings alone, relative to the mean
 
     def __len__(self) -> int:
@@ -44,10 +46,10 @@ class Sample:
             *self._tasks(self.scramblings, scramblings, 0, length),
         ]
         for (rows, start, stop), sums in zip(tasks, self._evaluated(tasks, length), strict=True):
-            scale = max(self.scale, sums[:, 0].max())
-            self._sums *= np.exp((self.scale - scale) * _POWERS)
+            scale = max(self._sums_scale, float(sums[:, 0].max()))
+            self._sums *= np.exp((self._sums_scale - scale) * _POWERS)
             self._sums[rows] += sums[:, 1:] * np.exp((sums[:, :1] - scale) * _POWERS)
-            self.scale = float(scale)
+            self._sums_scale = scale
             done += len(sums) * (stop - start)
             self._request.monitor.tick(done / goal if goal < math.inf else None)
         self.scramblings, self.length = scramblings, length
@@ -85,10 +87,10 @@ class Sample:
     def _assess(self, before: int) -> None:
         count, sums = len(self), self._sums[: self.scramblings]
         total, squares = sums.sum(axis=0).tolist()
-        self.mean = total / count
+        self.scale, self.mean = self._sums_scale, total / count
         effective = total * total / squares if squares else 0.0
-        self.reliable = effective >= _LEAST_EFFECTIVE_POINTS
-        if not self.reliable:
+        self._reliable = effective >= _LEAST_EFFECTIVE_POINTS
+        if not self._reliable:
             self._bound_without_spread()
             return
         deviations = sums[:, 0] * (self.scramblings / total) - 1
@@ -107,36 +109,37 @@ class Sample:
         """A few points carry the sum, so rely only on the bound of the weights."""
         bound = self.plan.log_bound
         if bound == -math.inf:
-            self.mean = self.error = 0.0
+            self.scale = self.mean = self.error = 0.0
             self.exhausted = True
             return
+        if not self.mean:
+            self.scale = bound
         # Chernoff's bound, at 99.5%, for a mean of weights between zero and one.
         mean, slack = self.mean * math.exp(min(self.scale - bound, 300)), 5.3 / len(self)
         highest = min(mean + slack + math.sqrt(slack * (slack + 2 * mean)), 1.0)
-        highest *= math.exp(min(bound - self.scale, 600)) if self.mean else 1
-        self.error = max(self.mean, highest - self.mean)
+        self.error = max(self.mean, highest * math.exp(min(bound - self.scale, 600)) - self.mean)
 
     def probability(self) -> tuple[float, float, float]:
         """Value, error and scale, as in `Estimate`."""
         if not self.plan.complement:
-            if not self.mean:
-                return 0.0, self.error, max(self.plan.log_bound, NO_SCALE) if self.error else 0.0
             return self.mean, self.error, self.scale
         unit = math.exp(self.scale)
         outside = min(self.mean * unit, 1 - 1e-15)
-        return 1.0, self.error * unit / (1 - outside), math.log1p(-outside)
+        return 1.0, (self.error * unit + plans.LEAST_EXIT) / (1 - outside), math.log1p(-outside)
 
     def cost(self) -> float:
         """Work times squared relative error, by which plans are compared."""
         value, error, _ = self.probability()
-        if not (value and self.reliable):
+        if not (value and self._reliable):
             return math.inf
-        return len(self) * self.plan.work * (error / value * self._spread * self.mean / self.error) ** 2
+        spread = self._spread * self.mean * error / self.error  # without the floors on the error
+        return len(self) * self.plan.work * (spread / value) ** 2
 
     def shortfall(self) -> float:
         """The error over that which the request allows."""
         value, error, scale = self.probability()
-        allowed = max(
-            self._request.abseps * math.exp(min(-scale, 600)), self._request.releps * value
-        )
+        absolute = self._request.abseps * math.exp(min(-scale, 600))
+        if len(self) < _CHEAP_POINTS:  # a value below abseps still deserves two digits
+            absolute = min(absolute, 0.01 * value)
+        allowed = max(absolute, self._request.releps * value)
         return error / allowed if allowed else math.inf

@@ -17,15 +17,14 @@ from orthants._numerics.lanes cimport (
     splat,
     store,
     vabs,
-    vcdf,
     vec,
     vexp,
     vlog,
     vmax,
     vmin,
 )
-from orthants._numerics.quantile cimport vquantile
 from orthants.engines.qmc.block cimport BLOCK, Block, uniforms
+from orthants.engines.qmc.quick_normal cimport quick_cdf, quick_quantile
 
 cdef enum:
     VECTORS = BLOCK // WIDTH
@@ -36,7 +35,7 @@ cdef struct Step:
     double[BLOCK] lower, upper, width
     double[BLOCK] mantissa  # of the product of the probabilities so far; the rest is in log_weight
     # Scratch, in the mirrored and shifted frame.
-    double[BLOCK] sign, near, far, below, mass, uniform
+    double[BLOCK] sign, near, far, below, mass, uniform, x
 
 
 cdef struct Slopes:  # derivatives of z and of the log weight in the step's limits
@@ -78,17 +77,23 @@ cdef inline void take_step(
         awkward |= less_bits(zero, if_awkward(step, i, one, zero))
     if two_sided:
         for v in range(VECTORS):
-            store(step.below + v * WIDTH, vcdf(load(step.far + v * WIDTH)))
+            store(step.below + v * WIDTH, quick_cdf(load(step.far + v * WIDTH)))
     for v in range(VECTORS):
         i = v * WIDTH
-        store(step.mass + i, vmax(vcdf(load(step.near + i)) - load(step.below + i), splat(1e-300)))
+        mass = quick_cdf(load(step.near + i)) - load(step.below + i)
+        store(step.mass + i, vmax(mass, splat(1e-300)))
     if z != NULL or awkward:
         uniforms(block, dimension, step.uniform)
+    if z != NULL:
+        for v in range(VECTORS):
+            i = v * WIDTH
+            x = load(step.below + i) + mirrored_uniform(step, i) * load(step.mass + i)
+            store(step.x + i, quick_quantile(x))
     for v in range(VECTORS):
         i = v * WIDTH
         mass, gain, x = load(step.mass + i), zero, zero
         if z != NULL:
-            x = vquantile(load(step.below + i) + mirrored_uniform(step, i) * mass)
+            x = load(step.x + i)
             tilt = load(step.sign + i) * x
             store(z + i, shift + tilt)
             gain = -shift * (tilt + 0.5 * shift)

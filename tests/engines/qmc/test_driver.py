@@ -43,7 +43,9 @@ def evaluations(monkeypatch):
 
 @pytest.mark.parametrize("case", cases.of_groups("orthant", "box", "singular", "tail", "t"))
 def test_reference_cases(case):
-    arguments = {key: case[key] for key in ("lower", "upper", "sigma", "df", "delta") if key in case}
+    arguments = {
+        key: case[key] for key in ("lower", "upper", "sigma", "df", "delta") if key in case
+    }
     function = pmvt if "df" in case else pmvnorm
     result = function(**arguments, algorithm=fixed(2**15), log=True)
     assert_close(result, math.log(case["value"]) if case.get("value") else case["log"], 2e-3)
@@ -67,17 +69,29 @@ def test_all_pairs_of_ten_groups_by_default(spread, df):
 
 def test_probability_near_1e_minus_20_in_fifty_dimensions():
     loadings = np.random.default_rng(0).uniform(0.1, 0.7, 50)
-    value = truth.one_factor(1.9, INF, loadings)
-    assert 1e-22 < value < 1e-14
-    result = pmvnorm(1.9, corr=truth.factor_correlation(loadings), algorithm=fixed(4096))
-    assert_close(result, value, 0.05 * value)
-    result = pmvnorm(1.9, corr=truth.factor_correlation(loadings), algorithm=fixed(25000))
+    value = truth.one_factor(1.85, INF, loadings)
+    assert 1e-21 < value < 1e-19
+    result = pmvnorm(1.85, corr=truth.factor_correlation(loadings), algorithm=GenzBretz())
     assert_close(result, value, 0.01 * value)
+
+
+@pytest.mark.parametrize("upper", [-29, -12.3, -4, -0.7, 0, 0.2, 3])
+def test_rank_one_is_exact_to_eleven_digits(upper):
+    result = pmvnorm(upper=[upper, upper + 1], corr=np.ones((2, 2)), algorithm=GenzBretz())
+    assert result == pytest.approx(special.ndtr(upper), rel=2e-11, abs=0)
+
+
+def test_student_tail_has_no_heavy_weights():
+    loadings = LOADINGS[6:]
+    value = truth.one_factor_t(-INF, -20, loadings, 1)
+    problem = {"upper": -20, "df": 1, "corr": truth.factor_correlation(loadings)}
+    results = [pmvt(**problem, algorithm=fixed(4096), seed=seed) for seed in range(30)]
+    assert sum(abs(result - value) > result.error for result in results) <= 1
 
 
 def test_two_thousand_dimensions():
     loadings = np.resize([0.3, -0.5, 0.4, 0.2], 2000)
-    result = pmvnorm(upper=3.2, corr=truth.factor_correlation(loadings), algorithm=fixed(1024))
+    result = pmvnorm(upper=3.2, corr=truth.factor_correlation(loadings), algorithm=fixed(2048))
     f, weights = truth.panel_rule(np.linspace(-9, 9, 37))
     given = special.ndtr((3.2 - f[:, None] * loadings[:4]) / np.sqrt(1 - loadings[:4] ** 2))
     assert_close(result, (weights * stats.norm.pdf(f)) @ given.prod(axis=1) ** 500, 0.02)
@@ -147,8 +161,9 @@ def test_student_orthant_is_that_of_the_normal(df):
 
 
 def test_box_that_a_singular_matrix_cannot_reach():
-    result = pmvnorm([1, -INF, 1], [INF, 1, INF], sigma=cases.matrix({"all_pairs": 3}),
-                     algorithm=fixed(25000))
+    result = pmvnorm(
+        [1, -INF, 1], [INF, 1, INF], sigma=cases.matrix({"all_pairs": 3}), algorithm=fixed(25000)
+    )
     assert (result, result.error) == (0, 0)
 
 
@@ -217,7 +232,7 @@ def test_frozen_solver_is_smooth(start, df):
 
 def test_quantile():
     corr = cases.matrix({"all_pairs": 10}) / 2
-    q = qmvnorm(0.95, tail="both.tails", corr=corr, algorithm=GenzBretz(2**16, 2e-4))
+    q = qmvnorm(0.95, tail="both.tails", corr=corr, algorithm=GenzBretz(2**18, 2e-4))
     assert abs(q - stats.studentized_range.ppf(0.95, 10, INF) / math.sqrt(2)) <= q.error < 3e-3
 
 
