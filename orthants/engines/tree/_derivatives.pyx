@@ -5,23 +5,23 @@ It passes from the roots to the leaves, and meets each limit on the way.
 """
 
 from libc.math cimport INFINITY, exp
+from libc.stdlib cimport free, malloc
 
 from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, vec
 from orthants.engines.tree._edges cimport edge_kernel, leaf_rates
-from orthants.engines.tree._graph cimport COPY, LEAF, WINDOW, Node, has_table
+from orthants.engines.tree._graph cimport COPY, LEAF, Node, has_table
 from orthants.engines.tree._panels cimport (
-    POINTS, Kernel, Panel, Table, distribute, gather_weights, log_integral, log_integrand,
-    place_nodes,
+    POINTS, Kernel, Table, distribute, gather_weights, log_integral, log_integrand, place_nodes
 )
 from orthants.engines.tree._tables cimport Pass, table_of
 from orthants.engines.tree._work cimport spend
-from libc.stdlib cimport free, malloc
 
 
 cdef inline double _dot(const double* a, const double* b) noexcept nogil:
     cdef vec total = splat(0)
-    cdef int j
-    for j from 0 <= j < POINTS by WIDTH:
+    cdef int j, v
+    for v in range(POINTS // WIDTH):
+        j = v * WIDTH
         total = total + load(a + j) * load(b + j)
     return lane_sum(total)
 
@@ -33,27 +33,31 @@ cdef void _credit(const Node* owner, double side, double density, Gradient gradi
     (gradient.upper if side > 0 else gradient.lower)[owner.coordinate] += side * density
 
 
-cdef void _through_table(const Pass* work, const Node* node, double x, double weight, Gradient gradient) noexcept nogil:
+cdef void _through_table(
+    const Pass* work, const Node* node, double x, double weight, Gradient gradient
+) noexcept nogil:
+    """Take the weight of one state of the parent to a node's table, and to its integral's ends."""
+    cdef const Node* nodes = work.graph.nodes
     cdef Table table = table_of(work, node)
-    cdef const Panel* last = &table.panels[table.count - 1]
-    cdef double left = table.panels[0].left
     cdef Kernel kernel
-    edge_kernel(node, left, last.right, x, &kernel)
+    cdef double y, u, rate
+    cdef int side, owner
+    edge_kernel(node, table, x, &kernel)
     cdef double logarithm = log_integral(table, &kernel, work.precision)
     if logarithm == -INFINITY:
         return
     distribute(table, &kernel, work.precision, logarithm, weight)
-    weight *= 0.3989422804014327 * kernel.rate
-    if left == node.domain.lower and kernel.low < left - kernel.anchor < kernel.high:
-        _credit(&work.graph.nodes[node.lower_owner], -1, weight * exp(log_integrand(table, &kernel, left, left - kernel.anchor) - logarithm), gradient)
-    if last.right == node.domain.upper and kernel.low < last.right - kernel.anchor < kernel.high:
-        _credit(&work.graph.nodes[node.upper_owner], 1, weight * exp(log_integrand(table, &kernel, last.right, last.right - kernel.anchor) - logarithm), gradient)
-    if node.kind == WINDOW:
-        weight /= node.spread
-        if kernel.low > -INFINITY:
-            _credit(node, -1, weight * exp(log_integrand(table, &kernel, kernel.anchor + kernel.low, kernel.low) - logarithm), gradient)
-        if kernel.high < INFINITY:
-            _credit(node, 1, weight * exp(log_integrand(table, &kernel, kernel.anchor + kernel.high, kernel.high) - logarithm), gradient)
+    for side in range(-1, 2, 2):
+        y = node.domain.lower if side < 0 else node.domain.upper
+        u = y - kernel.anchor
+        if kernel.low < u < kernel.high:
+            rate = weight * exp(log_integrand(table, &kernel, y, u) - logarithm)
+            owner = node.lower_owner if side < 0 else node.upper_owner
+            _credit(&nodes[owner], side, rate, gradient)
+        u = kernel.low if side < 0 else kernel.high
+        if -INFINITY < u < INFINITY:
+            rate = weight * exp(log_integrand(table, &kernel, kernel.anchor + u, u) - logarithm)
+            _credit(node, side, rate / node.spread, gradient)
 
 
 cdef int _through_edge(

@@ -9,16 +9,17 @@ from orthants._numerics.lanes cimport (
     WIDTH, if_less, less_bits, load, splat, store, vabs, vec, vexp, vlog, vmax, vscaled_tail
 )
 from orthants.engines.tree._graph cimport MARKOV, Node, clamp
-from orthants.engines.tree._panels cimport POINTS, Kernel
+from orthants.engines.tree._panels cimport POINTS, Kernel, Table
 
 cdef double LOG_ROOT_TWO_PI = 0.9189385332046728
 
 
-cdef double edge_kernel(const Node* node, double left, double right, double x, Kernel* kernel) noexcept nogil:
-    """Set the kernel for a table from `left` to `right`. Returns the logarithm of its factor.
+cdef double edge_kernel(const Node* node, Table table, double x, Kernel* kernel) noexcept nogil:
+    """Set the kernel for the node's table. Returns the logarithm of its factor.
 
     The anchor is where the kernel is sharp, so that narrow spreads and windows keep their digits.
     """
+    cdef double left = table.panels[0].left, right = table.panels[table.count - 1].right
     cdef double inherited = node.offset + node.link * x, balance, anchored
     if node.kind == MARKOV:
         kernel.anchor, kernel.rate, kernel.tilt = clamp(inherited, left, right), 1 / node.spread, 0
@@ -37,7 +38,8 @@ cdef double edge_kernel(const Node* node, double left, double right, double x, K
 cdef inline vec _log_narrow_ratio(vec near, double width) noexcept nogil:
     """log of the mean density on [near, near + width] over that at `near`, as `narrow_ratio`."""
     cdef double half = 0.5 * width
-    cdef vec step = (near + half) * half, before = splat(0), term = splat(1), total = splat(1), newest
+    cdef vec step = (near + half) * half, newest
+    cdef vec before = splat(0), term = splat(1), total = splat(1)
     cdef int k
     for k in range(1, 23):
         newest = (step * term - half * half * before) * (1.0 / k)
@@ -59,8 +61,9 @@ cdef void leaf_message(const Node* leaf, const double* x, int count, double* log
     cdef double rate = 1 / leaf.spread, width = leaf.box.width * rate, m = leaf.spread * leaf.force
     cdef vec zero = splat(0), one = splat(1)
     cdef vec inherited, lower, upper, near, edge, tail, missed, mass, inside, result, size
-    cdef int j
-    for j from 0 <= j < count by WIDTH:
+    cdef int j, v
+    for v in range((count + WIDTH - 1) // WIDTH):
+        j = v * WIDTH
         inherited = leaf.offset + leaf.link * load(x + j)
         lower = (leaf.box.lower - inherited) * rate + m
         upper = (inherited - leaf.box.upper) * rate - m  # reflected
@@ -95,9 +98,10 @@ cdef void leaf_rates(
     cdef double[POINTS] logs
     cdef double rate = 1 / leaf.spread, width = leaf.box.width * rate, fall
     cdef vec inherited, log_mass
-    cdef int j
+    cdef int j, v
     leaf_message(leaf, x, count, logs)
-    for j from 0 <= j < count by WIDTH:
+    for v in range((count + WIDTH - 1) // WIDTH):
+        j = v * WIDTH
         inherited = leaf.offset + leaf.link * load(x + j)
         log_mass = load(&logs[j]) + LOG_ROOT_TWO_PI
         store(at_lower + j, _density_at(leaf, inherited, leaf.box.lower, log_mass))
@@ -111,7 +115,9 @@ cdef void leaf_rates(
                 net[j] = at_lower[j] * expm1(-fall)
 
 
-cdef inline vec _density_at(const Node* leaf, vec inherited, double limit, vec log_mass) noexcept nogil:
+cdef inline vec _density_at(
+    const Node* leaf, vec inherited, double limit, vec log_mass
+) noexcept nogil:
     if not -INFINITY < limit < INFINITY:
         return splat(0)
     return vexp(_log_tilted_density(leaf, inherited, limit) - log_mass) * (1 / leaf.spread)

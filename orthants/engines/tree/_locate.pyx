@@ -24,7 +24,9 @@ cdef inline Gaussian _times(Gaussian a, Gaussian b) noexcept nogil:
     return Gaussian(a.precision + b.precision, a.slope + b.slope)
 
 
-cdef inline Gaussian _through(Gaussian f, double factor, double mean, double variance) noexcept nogil:
+cdef inline Gaussian _through(
+    Gaussian f, double factor, double mean, double variance
+) noexcept nogil:
     """E f(factor * x + noise), as a function of x."""
     cdef double share = factor / (1 + f.precision * variance)
     return Gaussian(share * factor * f.precision, share * (f.slope - f.precision * mean))
@@ -141,6 +143,14 @@ cdef double _sweep(Graph* graph, Belief* beliefs) noexcept nogil:
     return moved
 
 
+cdef inline double _snap(double x, const Box* box, double summand) noexcept nogil:
+    """Put x in the box, and on a limit within its rounding: the mass may be closer still."""
+    cdef double rounding = 16 * DBL_EPSILON * (fabs(x) + fabs(summand))
+    if min(x - box.lower, box.upper - x) > rounding:
+        return x
+    return box.lower if x - box.lower < box.upper - x else box.upper
+
+
 cdef int locate(Graph* graph, Belief* beliefs, Meter* meter) except -1 nogil:
     """Set each node's origin, force and activity."""
     cdef Node* node
@@ -148,8 +158,9 @@ cdef int locate(Graph* graph, Belief* beliefs, Meter* meter) except -1 nogil:
     cdef double inherited
     cdef int i
     for i in range(graph.size):
-        beliefs[i] = Belief(FLAT, FLAT, STANDARD, FLAT, FLAT, FLAT)
-    for i in range(MOST_SWEEPS):
+        beliefs[i].box = beliefs[i].domain = beliefs[i].below = beliefs[i].message = FLAT
+    beliefs[0].outside = STANDARD
+    for _ in range(MOST_SWEEPS):
         spend(meter, 200.0 * graph.size)
         if _sweep(graph, beliefs) < SETTLED:
             break
@@ -166,7 +177,7 @@ cdef int locate(Graph* graph, Belief* beliefs, Meter* meter) except -1 nogil:
         else:
             state = _times(STANDARD, _times(beliefs[i].below, beliefs[i].domain))
             node.origin = (state.slope + node.spread * node.force) / state.precision
-        node.origin = clamp(node.origin, node.domain.lower, node.domain.upper)
+        node.origin = _snap(node.origin, &node.domain, inherited)
     return 0
 
 
@@ -201,7 +212,7 @@ cdef long double centre(Graph* graph) noexcept nogil:
         else:
             m, node.pull = node.origin, node.spread * node.force - node.origin
             origin = node.link * parent.origin + node.spread * node.origin
-            origin = clamp(origin, node.box.lower, node.box.upper)
+            origin = _snap(origin, &node.box, node.link * parent.origin)
             _measure_from(&node.box, origin)
         node.offset = fma(node.link, parent.origin, -origin) + node.spread * m
         _measure_from(&node.domain, node.origin)

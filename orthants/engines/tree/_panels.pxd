@@ -7,7 +7,8 @@ cdef struct Panel:
     double[POINTS] values  # of a log likelihood, at the Lobatto nodes
     double[POINTS] slopes  # from each node to the next
     double[POINTS] series  # Chebyshev coefficients
-    int terms  # how many of them matter
+    int terms  # how many of them are summed
+    int effort  # and how many the accuracy asked of this panel needs
     # For derivatives: those of the log probability in the values, and in the coefficients.
     double[POINTS] weights
     double[POINTS] moments
@@ -19,7 +20,7 @@ cdef struct Table:  # a concave function, on adjoining panels
 
 
 cdef struct Kernel:
-    # exp(-(z + rate * u)^2 / 2 - tilt * u) for u from low to high, where u is y - anchor.
+    # rate * phi(z + rate * u) * exp(-tilt * u) for u from low to high, where u is y - anchor.
     double anchor, z, rate, tilt, low, high
 
 
@@ -30,6 +31,7 @@ cdef struct Precision:
 
 cdef void place_nodes(const Panel* panel, double* nodes) noexcept nogil
 cdef (double, double) fit(Panel* panel, double reference) noexcept nogil
+cdef int terms_needed(const Panel* panel, double tolerance) noexcept nogil
 cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil
 cdef double interpolate(Table table, double y) noexcept nogil
 cdef double log_integral(Table table, const Kernel* kernel, Precision precision) noexcept nogil

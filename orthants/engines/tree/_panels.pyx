@@ -4,6 +4,7 @@ Tabulating the logarithm keeps relative accuracy in the tails. Since it is conca
 has a node at either end, no feature can hide between the nodes.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, store, vec, vexp, vmin
@@ -12,7 +13,7 @@ from orthants.engines.tree._graph cimport clamp
 from orthants.engines.tree._rule import lobatto_rule
 
 cdef enum:
-    DEEPEST = 24  # halvings of one stretch of an integral
+    DEEPEST = 8  # halvings of one stretch of an integral
     TAIL = 4  # coefficients that measure a panel's error
 
 cdef double WIDEST = 12  # standard deviations of the kernel that one rule is tried on
@@ -42,18 +43,26 @@ cdef (double, double) fit(Panel* panel, double reference) noexcept nogil:
     Returns an estimate of its error, and how far that leans to the right end, from -1 to 1.
     """
     cdef double error = 0, right = 0, left = 0, value
-    cdef int j, k
+    cdef int j, k, v
     for k in range(POINTS):
         panel.series[k] = 0
     for j in range(POINTS):
         value = panel.values[j] - reference
-        for k from 0 <= k < POINTS by WIDTH:
+        for v in range(POINTS // WIDTH):
+            k = v * WIDTH
             store(&panel.series[k], load(&panel.series[k]) + value * load(&FROM_VALUE[j][k]))
     panel.series[0] += reference
     for k in range(POINTS - TAIL, POINTS):
         error += fabs(panel.series[k])
         right, left = right + panel.series[k], panel.series[k] - left
     return error, (fabs(right) - fabs(left)) / (fabs(right) + fabs(left) + 1e-300)
+
+
+cdef int terms_needed(const Panel* panel, double tolerance) noexcept nogil:
+    cdef int terms = POINTS
+    while terms > 1 and fabs(panel.series[terms - 1]) < tolerance:
+        terms -= 1
+    return terms
 
 
 cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil:
@@ -67,17 +76,16 @@ cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil:
         panel.values[j] -= top
         panel.weights[j] = panel.moments[j] = 0
     panel.series[0] -= top
-    panel.terms = POINTS
-    while panel.terms > 1 and fabs(panel.series[panel.terms - 1]) < 0.1 * tolerance:
-        panel.terms -= 1
+    panel.terms = terms_needed(panel, 0.1 * tolerance)
 
 
 cdef inline void _sum_series(const Panel* panel, const double* t, double* values) noexcept nogil:
     """Clenshaw's recurrence at POINTS places, four vectors at a time to hide its latency."""
     cdef vec[4] twice, last, before
     cdef vec newest
-    cdef int j, k, v
-    for j from 0 <= j < POINTS by 4 * WIDTH:
+    cdef int group, j, k, v
+    for group in range(POINTS // (4 * WIDTH)):
+        j = group * 4 * WIDTH
         for v in range(4):
             twice[v], last[v], before[v] = 2 * load(t + j + v * WIDTH), splat(0), splat(0)
         for k in range(panel.terms - 1, 0, -1):
@@ -94,17 +102,22 @@ cdef double interpolate(Table table, double y) noexcept nogil:
     cdef const Panel* panel = table.panels
     cdef double t, last = 0, before = 0
     cdef int k
-    if not panel.left <= y <= panel[table.count - 1].right:
-        return -INFINITY
-    while y > panel.right:
+    while y > panel.right and panel < table.panels + table.count - 1:
         panel += 1
+    if not panel.left <= y <= panel.right:
+        return -INFINITY
     t = 2 * (y - panel.left) / (panel.right - panel.left) - 1
     for k in range(panel.terms - 1, 0, -1):
         last, before = 2 * t * last - before + panel.series[k], last
     return t * last - before + panel.series[0]
 
 
+cdef inline double _height(const Kernel* kernel) noexcept nogil:
+    return 0.3989422804014327 * kernel.rate
+
+
 cdef inline double _log_kernel(const Kernel* kernel, double u) noexcept nogil:
+    """Without its height."""
     cdef double z = kernel.z + kernel.rate * u
     return -0.5 * z * z - kernel.tilt * u
 
@@ -115,7 +128,7 @@ cdef inline double _kernel_slope(const Kernel* kernel, double u) noexcept nogil:
 
 cdef double log_integrand(Table table, const Kernel* kernel, double y, double u) noexcept nogil:
     """At y = anchor + u. The caller gives both, since either may have the digits."""
-    return interpolate(table, y) + _log_kernel(kernel, u)
+    return interpolate(table, y) + _log_kernel(kernel, u) + log(_height(kernel))
 
 
 cdef struct Window:  # where an integrand matters, in u
@@ -165,8 +178,9 @@ cdef inline (double, double) _apply_rule(
 ) noexcept nogil:
     """Set the integrand on one stretch. Returns its mean, and the size of its last coefficients."""
     cdef vec total = splat(0), even = splat(0), odd = splat(0), u, z, term
-    cdef int j
-    for j from 0 <= j < POINTS by WIDTH:
+    cdef int j, v
+    for v in range(POINTS // WIDTH):
+        j = v * WIDTH
         u = start + width * load(&FRACTIONS[j])
         z = kernel.z + kernel.rate * u
         term = vexp(vmin(load(g + j) - (top + kernel.tilt * u + 0.5 * z * z), splat(300)))
@@ -177,16 +191,19 @@ cdef inline (double, double) _apply_rule(
     return lane_sum(total), fabs(lane_sum(even)) + fabs(lane_sum(odd))
 
 
-cdef void _add_moments(Panel* panel, const double* t, const double* terms, double weight) noexcept nogil:
+cdef void _add_moments(
+    Panel* panel, const double* t, const double* terms, double weight
+) noexcept nogil:
     cdef double[POINTS] last, before
     cdef vec total, newest
-    cdef int j, k
+    cdef int j, k, v
     for j in range(POINTS):
         last[j] = weight * WEIGHTS[j] * terms[j]
         before[j] = last[j] * t[j]
     for k in range(POINTS):
         total = splat(0)
-        for j from 0 <= j < POINTS by WIDTH:
+        for v in range(POINTS // WIDTH):
+            j = v * WIDTH
             total = total + load(&last[j])
             newest = 2 * load(t + j) * load(&last[j]) - load(&before[j])
             store(&before[j], load(&last[j]))
@@ -214,6 +231,7 @@ cdef inline double _add_panel(
     cdef double span = panel.right - panel.left, length = window.high - window.low
     cdef double start = max(left, window.low), width, mean, tail, share
     cdef int j, level = 0
+    cdef bint last_try
     ends[0] = min(right, window.high)
     if not start < ends[0]:
         return total
@@ -223,7 +241,8 @@ cdef inline double _add_panel(
     )
     while level >= 0:
         width = span if whole else ends[level] - start
-        if width * kernel.rate <= WIDEST:
+        last_try = level == DEEPEST - 1
+        if width * kernel.rate <= WIDEST or last_try:
             if whole:
                 mean, tail = _apply_rule(kernel, left, span, window.top, panel.values, terms)
             else:
@@ -232,7 +251,7 @@ cdef inline double _add_panel(
                 _sum_series(panel, t, g)
                 mean, tail = _apply_rule(kernel, start, width, window.top, g, terms)
             share = width / length
-            if tail * tail * share <= tolerance * mean * (total + mean * share) or level == DEEPEST - 1:
+            if tail * tail * share <= tolerance * mean * (total + mean * share) or last_try:
                 total += mean * share
                 if weight and whole:
                     for j in range(POINTS):
@@ -254,6 +273,7 @@ cdef double _integrate(
     """From the peak outwards, so that the small parts are judged against the large."""
     cdef double total = 0
     cdef int k = window.panel, step = 1
+    tolerance = max(tolerance, (4 * DBL_EPSILON * window.top) ** 2)  # rounding of the exponent
     while True:
         total = _add_panel(&table.panels[k], kernel, window, tolerance, total, weight)
         k += step
@@ -264,12 +284,12 @@ cdef double _integrate(
 
 
 cdef double log_integral(Table table, const Kernel* kernel, Precision precision) noexcept nogil:
-    """The logarithm of the integral of exp(g) times the kernel, times rate / sqrt(2 pi)."""
+    """The logarithm of the integral of exp(g) times the kernel."""
     cdef Window window
     if not _find_window(table, kernel, precision.depth, &window):
         return -INFINITY
     cdef double total = _integrate(table, kernel, &window, precision.tolerance, 0)
-    return window.top + log(0.3989422804014327 * kernel.rate * total)
+    return window.top + log(_height(kernel) * total)
 
 
 cdef void distribute(
@@ -278,7 +298,7 @@ cdef void distribute(
     """Add `weight` times the derivatives of `log_integral`, whose value is given, to the panels."""
     cdef Window window
     if _find_window(table, kernel, precision.depth, &window):
-        weight *= 0.3989422804014327 * kernel.rate * exp(window.top - logarithm)
+        weight *= _height(kernel) * exp(window.top - logarithm)
         _integrate(table, kernel, &window, precision.tolerance, weight)
 
 

@@ -1,25 +1,26 @@
 """Solve each row of a problem, and estimate its error."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, exp, expl, expm1, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, hypot, log
 from libc.stdlib cimport free, malloc
 
 from orthants._numerics.buffers cimport doubles
 from orthants._numerics.normal cimport log_interval
 from orthants.engines.tree._derivatives cimport Gradient, differentiate
-from orthants.engines.tree._graph cimport COPY, MARKOV, Graph, Node, clamp
+from orthants.engines.tree._graph cimport COPY, MARKOV, WINDOW, Graph, Node, clamp
 from orthants.engines.tree._limits cimport Row, impose
 from orthants.engines.tree._locate cimport Belief, centre, locate
 from orthants.engines.tree._panels cimport Precision
 from orthants.engines.tree._structure cimport describe_band, detect
 from orthants.engines.tree._tables cimport Pass, Store, integrate_tree
-from orthants.engines.tree._work cimport Meter
+from orthants.engines.tree._work cimport Meter, spend
 
 from orthants._memory import check_memory
 from orthants._problem import Band
 
 cdef double FARTHEST = 1e10  # standard deviations, beyond which only the leading term is left
 cdef double FIRST_SLACK = 3, MOST_SLACK = 2000
+cdef double FINEST = 4 * DBL_EPSILON  # tolerance of one step
 
 
 cdef struct Answer:
@@ -29,7 +30,7 @@ cdef struct Answer:
 
 
 cdef Precision _precision(double wanted, int p) noexcept nogil:
-    cdef double tolerance = clamp(0.02 * wanted / p, 4 * DBL_EPSILON, 1e-6)
+    cdef double tolerance = clamp(0.02 * wanted / p, FINEST, 1e-6)
     return Precision(tolerance, 2.5 - log(tolerance))
 
 
@@ -38,21 +39,31 @@ cdef inline double _innovation(const Node* node) noexcept nogil:
     return node.spread * node.force if node.kind == MARKOV or node.kind == COPY else node.origin
 
 
+cdef inline double _apart(const Node* node, const Node* parent) noexcept nogil:
+    """The standard deviation of the node's X given its parent's."""
+    return hypot(node.spread, node.link * parent.link) if parent.kind == WINDOW else node.spread
+
+
 cdef double _inherent_error(const Graph* graph) noexcept nogil:
-    """The relative effect of rounding the limits and links, and of the matrix's defects."""
+    """The relative effect of rounding the limits and links, and of the matrix's defects.
+
+    The derivative in a correlation is about the product of those in the two means, and more
+    between neighbours that nearly coincide.
+    """
     cdef const Node* node
-    cdef double rounding = 0, activity = 0, forces = 0, sharpness = 0, m
+    cdef const Node* parent
+    cdef double rounding = 20, activity = 0, forces = 0, sharpness = 0, m
     cdef int i
     for i in range(1, graph.size):
         node = &graph.nodes[i]
         if node.kind != COPY:
-            m = _innovation(node)
-            rounding += 1 + 2 * m * m + node.activity * (1 + fabs(node.origin))
+            m, parent = _innovation(node), &graph.nodes[node.parent]
+            rounding += 2 + 2 * m * m + node.activity * (1 + fabs(node.origin))
             activity += node.activity
             forces += node.activity + fabs(node.force)
-            sharpness += (node.activity + graph.nodes[node.parent].activity) / node.spread
-            sharpness += node.force * node.force
-    return DBL_EPSILON * rounding + graph.worst_defect * sharpness + graph.mean_defect * activity * forces
+            sharpness += (node.activity + parent.activity) / _apart(node, parent) + node.force**2
+    cdef double defects = graph.worst_defect * sharpness + graph.mean_defect * activity * forces
+    return DBL_EPSILON * rounding + defects
 
 
 cdef double _farthest_innovation(const Graph* graph) noexcept nogil:
@@ -63,11 +74,19 @@ cdef double _farthest_innovation(const Graph* graph) noexcept nogil:
     return farthest
 
 
-cdef bint _integrate(Pass* work, double done, double share) except -1 nogil:
+cdef double _least_margin(Row row, int p) noexcept nogil:
+    cdef double logarithm = 0
+    cdef int k
+    for k in range(p):
+        logarithm = min(logarithm, log_interval(row.lower[k], row.upper[k], row.width[k]))
+    return logarithm
+
+
+cdef bint _integrate(Pass* work) except -1 nogil:
     """Integrate, and look more widely if the tables show that the origin is off the mass."""
     work.slack = FIRST_SLACK
     while work.slack <= MOST_SLACK:
-        if not integrate_tree(work, done, share):
+        if not integrate_tree(work):
             work.needed_slack = INFINITY
         if work.needed_slack <= work.slack + 1:
             return True
@@ -76,16 +95,17 @@ cdef bint _integrate(Pass* work, double done, double share) except -1 nogil:
 
 
 cdef int _solve_row(
-    Pass* work, Belief* beliefs, Row row, int p, Gradient gradient, double share, Answer* answer
+    Pass* work, Belief* beliefs, Row row, int p, Gradient gradient, Answer* answer
 ) except -1 nogil:
     """Far beyond underflow the logarithm grows as the square of the limits, so they are scaled."""
     cdef Graph* graph = work.graph
-    cdef double farthest = FARTHEST, done = work.meter.done
-    cdef int k
+    cdef double farthest = FARTHEST
+    cdef Py_ssize_t k
     answer[0] = Answer(-INFINITY, 0, False)
     for k in range(p):
         farthest = max(farthest, row.lower[k], -row.upper[k])
     cdef double factor = FARTHEST / farthest
+    spend(&work.meter, 100.0 * p)
     if farthest > 1e155 or not impose(graph, row, factor):
         return 0
     locate(graph, beliefs, &work.meter)
@@ -95,14 +115,12 @@ cdef int _solve_row(
         impose(graph, row, factor)
         locate(graph, beliefs, &work.meter)
     cdef long double removed = centre(graph)
-    if not _integrate(work, done, share):
-        answer[0] = Answer(0, 1, True)
-        for k in range(p):
-            answer.logarithm = min(answer.logarithm, log_interval(row.lower[k], row.upper[k], row.width[k]))
+    if not _integrate(work):
+        answer[0] = Answer(_least_margin(row, p), 1, True)
         return 0
     answer.logarithm = min((removed + work.logarithm) / factor / factor, 0)
-    answer.error = work.error + _inherent_error(graph)
-    if work.precision.tolerance > 4 * DBL_EPSILON:
+    answer.error = (work.error + _inherent_error(graph)) / factor / factor
+    if work.precision.tolerance > FINEST:
         answer.error += graph.size * work.precision.tolerance
     if gradient.lower != NULL:
         differentiate(work, gradient)
@@ -110,7 +128,7 @@ cdef int _solve_row(
             gradient.lower[k] /= factor
             gradient.upper[k] /= factor
         if gradient.corr != NULL:
-            for k in range(p * p):
+            for k in range(<Py_ssize_t> p * p):
                 gradient.corr[k] /= factor * factor
     return 0
 
@@ -122,7 +140,8 @@ def solve_rows(problem, request, estimate):
     cdef bint banded = isinstance(problem.corr, Band)
     cdef bint markov = banded and problem.corr.kind == "ar"
     cdef Py_ssize_t entries = p - 1 if banded else <Py_ssize_t> p * p
-    cdef const double* corr = doubles(problem.corr.rho if banded else problem.corr, matrices * entries)
+    given = problem.corr.rho if banded else problem.corr
+    cdef const double* corr = doubles(given, matrices * entries)
     cdef const double* lower = doubles(problem.lower, n * p)
     cdef const double* upper = doubles(problem.upper, n * p)
     cdef const double* width = doubles(problem.width, n * p)
@@ -138,12 +157,13 @@ def solve_rows(problem, request, estimate):
 
     cdef Graph graph
     cdef Pass work
+    cdef Row row
     cdef Answer answer
     cdef Gradient gradient = Gradient(NULL, NULL, NULL)
     monitor = request.monitor
     work.graph, work.keep_tables = &graph, d_lower != NULL
     work.store = Store(NULL, 0, 0, request.memory)
-    work.meter = Meter(<void*> monitor, 0, 0)
+    work.meter = Meter(<void*> monitor, 0, n, 0, 0)
     work.precision = _precision(max(request.abseps, request.releps), p)
     graph.nodes = <Node*> malloc((p + 2) * sizeof(Node))
     cdef Belief* beliefs = <Belief*> malloc((p + 2) * sizeof(Belief))
@@ -153,6 +173,7 @@ def solve_rows(problem, request, estimate):
         with nogil:
             for i in range(n):
                 if i < matrices:
+                    spend(&work.meter, entries)
                     if banded:
                         describe_band(corr + i * entries, p, markov, &graph)
                     elif not detect(corr + i * entries, p, &graph):
@@ -165,11 +186,9 @@ def solve_rows(problem, request, estimate):
                     gradient.lower, gradient.upper = d_lower + i * p, d_upper + i * p
                 if d_corr != NULL:
                     gradient.corr = d_corr + i * p * p
-                work.meter.done = <double> i / n
-                _solve_row(
-                    &work, beliefs, Row(lower + i * p, upper + i * p, width + i * p), p, gradient,
-                    1.0 / n, &answer,
-                )
+                work.meter.row, work.meter.within = i, 0
+                row = Row(lower + i * p, upper + i * p, width + i * p)
+                _solve_row(&work, beliefs, row, p, gradient, &answer)
                 lost += answer.lost
                 if <double> answer.logarithm > -INFINITY:
                     value[i], scale[i] = not answer.lost, answer.logarithm

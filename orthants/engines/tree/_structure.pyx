@@ -5,8 +5,8 @@ A Markov tree and a tridiagonal matrix both lie on the spanning tree of the stro
 is rejected at its third variable.
 """
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, sqrt, sqrtl
+from libc.float cimport DBL_EPSILON, LDBL_EPSILON
+from libc.math cimport fabs, sqrt, sqrtl
 from libc.stdlib cimport free, malloc
 
 from orthants._numerics.buffers cimport doubles
@@ -73,23 +73,37 @@ cdef void _finish(Graph* graph, int size, Defect defect, bint one_factor) noexce
     graph.worst_defect, graph.mean_defect = defect.worst, 2 * defect.excess / size / size
 
 
-cdef void _factor_tridiagonal(Graph* graph, int p, Defect* defect) noexcept nogil:
-    """Turn a path, whose links hold the correlations, into its Cholesky factor.
+cdef bint _factor_block(Graph* graph, int start, int end, double shrink, bint keep) noexcept nogil:
+    """The Cholesky factor of nodes whose links hold correlations; False if there is none.
 
     Extra precision keeps the rounding of one pivot from passing into all that follow.
     """
-    cdef long double link, spread = 0
-    cdef Node* node
-    cdef int i
-    for i in range(1, p + 1):
-        node = &graph.nodes[i]
-        if fabs(node.link) < spread:
-            link = node.link / spread
-        else:
-            link = copysign(1, node.link) if spread > 0 else 0
-            _compare(defect, node.link, link * spread)
-        spread = sqrtl((1 - link) * (1 + link))
-        _set(graph, i, WINDOW, node.coordinate, i - 1 if link != 0 else 0, link, spread)
+    cdef long double link = 0, spread = 1
+    cdef int i, parent
+    for i in range(start, end):
+        if i > start:
+            link = graph.nodes[i].link * (1 - <long double> shrink) / spread
+            if not -1 <= link <= 1:
+                return False
+            spread = sqrtl((1 - link) * (1 + link))
+        if keep:
+            parent = i - 1 if i > start else 0
+            _set(graph, i, WINDOW, graph.nodes[i].coordinate, parent, link, spread)
+    return True
+
+
+cdef void _factor_tridiagonal(Graph* graph, int p, Defect* defect) noexcept nogil:
+    """A block that rounding left indefinite is shrunk as a whole: its last pivot may be far off."""
+    cdef int start = 1, end
+    cdef double shrink
+    for end in range(2, p + 2):
+        if end > p or graph.nodes[end].link == 0:
+            shrink = 0
+            while not _factor_block(graph, start, end, shrink, False):
+                shrink = min(max(4 * shrink, DBL_EPSILON / 16), 1.0)
+            _factor_block(graph, start, end, shrink, True)
+            defect.worst = max(defect.worst, shrink + 4 * LDBL_EPSILON)
+            start = end
 
 
 cdef void describe_band(const double* rho, int p, bint markov, Graph* graph) noexcept nogil:
@@ -170,7 +184,8 @@ cdef bint _describe_path(const double* corr, int p, Vertex* vertices, Graph* gra
     for k in range(p):
         vertices[k].degree = 0
     for k in range(1, p):
-        if not (_join(&vertices[k], vertices[k].parent) and _join(&vertices[vertices[k].parent], k)):
+        i = vertices[k].parent
+        if not (_join(&vertices[k], i) and _join(&vertices[i], k)):
             return False
     k = 0
     while vertices[k].degree == 2:

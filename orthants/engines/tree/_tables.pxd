@@ -26,4 +26,4 @@ cdef inline Table table_of(const Pass* work, const Node* node) noexcept nogil:
     return Table(work.store.panels + node.first_panel, node.panels)
 
 
-cdef bint integrate_tree(Pass* work, double first_row, double row_share) except -1 nogil
+cdef bint integrate_tree(Pass* work) except -1 nogil

@@ -13,9 +13,10 @@ from libc.string cimport memmove
 
 from orthants._numerics.lanes cimport WIDTH
 from orthants.engines.tree._edges cimport edge_kernel, leaf_message
-from orthants.engines.tree._graph cimport COPY, LEAF, WINDOW, Node, clamp, has_table
+from orthants.engines.tree._graph cimport COPY, LEAF, WINDOW, Node, has_table
 from orthants.engines.tree._panels cimport (
-    POINTS, Kernel, Panel, Table, complete, fit, interpolate, log_integral, place_nodes
+    POINTS, Kernel, Panel, Table, complete, fit, interpolate, log_integral, place_nodes,
+    terms_needed,
 )
 from orthants.engines.tree._work cimport spend
 
@@ -23,8 +24,11 @@ from orthants._memory import check_memory
 
 cdef enum:
     PENDING = 256  # stretches that may wait for their turn
-    MOST_TRIALS = 2000  # panels tried for one table, after which errors are reported, not reduced
+    EASY_PAIR = 30  # terms in two neighbouring panels that one panel can be expected to replace
+    MOST_TRIALS = 5000  # panels tried for one table, before it is given up
 
+cdef double[WIDTH] ORIGIN  # zeros
+cdef double NOTHING = -1e300  # stands for the logarithm of zero in a sum
 cdef double OVERSHOOT = 30  # how far below negligible the density may fall within a panel
 
 
@@ -32,44 +36,46 @@ cdef struct Draft:  # a table in the making
     double[PENDING] lefts
     double[PENDING] rights
     int pending, trials
-    double top  # of the log density so far
-    double extent
-    double error  # relative, when multiplied by exp(-top)
+    double top, kept_top  # of the log density so far, anywhere and in the panels kept
+    double error  # relative to the mass at the top
 
 
-cdef void _message(const Pass* work, const Node* node, const double* x, int count, double* logs) noexcept nogil:
+cdef void _message(
+    const Pass* work, const Node* node, const double* x, int count, double* logs
+) noexcept nogil:
     """The log likelihood that a node gives to its parent's states x."""
     if node.kind == LEAF:
         leaf_message(node, x, count, logs)
         return
     cdef Table table = table_of(work, node)
-    cdef double left = table.panels[0].left, right = table.panels[table.count - 1].right
     cdef Kernel kernel
     cdef int j
     for j in range(count):
-        logs[j] = edge_kernel(node, left, right, x[j], &kernel)
+        logs[j] = edge_kernel(node, table, x[j], &kernel)
         logs[j] += log_integral(table, &kernel, work.precision)
 
 
-cdef double _evaluate(Pass* work, const Node* node, const double* y, double* values) except -1 nogil:
-    """Set g at a panel's nodes. Returns the size of the terms that were added up."""
+cdef double _evaluate(
+    Pass* work, const Node* node, const double* y, int count, double* values
+) except -1 nogil:
+    """Set g at up to POINTS states. Returns the size of the terms that were added up."""
     cdef const Node* nodes = work.graph.nodes
     cdef double[POINTS] logs, lost, sizes
     cdef double term, total, size = 0
     cdef int j, child = node.first_child
-    for j in range(POINTS):
+    for j in range(count):
         values[j], lost[j], sizes[j] = node.pull * y[j], 0, fabs(node.pull * y[j])
     while child:
         if nodes[child].kind != COPY:
             spend(&work.meter, 200 if nodes[child].kind == LEAF else 1e4)
-            _message(work, &nodes[child], y, POINTS, logs)
-            for j in range(POINTS):  # Kahan's sum, for a factor with thousands of leaves
-                term = max(logs[j], -1e300) - lost[j]
+            _message(work, &nodes[child], y, count, logs)
+            for j in range(count):  # Kahan's sum, for a factor with thousands of leaves
+                term = max(logs[j], NOTHING) - lost[j]
                 total = values[j] + term
                 values[j], lost[j] = total, (total - values[j]) - term
                 sizes[j] += fabs(logs[j])
         child = nodes[child].next_sibling
-    for j in range(POINTS):
+    for j in range(count):
         size = max(size, sizes[j])
     return size
 
@@ -98,26 +104,43 @@ cdef inline void _postpone(Draft* draft, double left, double right) noexcept nog
         draft.pending += 1
 
 
-cdef void _trim(Draft* draft, const double* y, const double* density, int first, int last, double floor) noexcept nogil:
+cdef void _trim(
+    Draft* draft, const double* y, const double* density, int first, int last, double floor
+) noexcept nogil:
     """Try again from the `first` to the `last` node above `floor`, and on any cliff beside them."""
-    cdef bint cliff_before = first > 0 and not density[first - 1] >= floor - OVERSHOOT
-    cdef bint cliff_after = last < POINTS - 1 and not density[last + 1] >= floor - OVERSHOOT
+    cdef int before = max(first - 1, 0), after = min(last + 1, POINTS - 1)
+    cdef bint seen = last - first > 3  # if not, the peak may be far above these nodes
+    cdef bint cliff_before = seen and not density[before] >= floor - OVERSHOOT
+    cdef bint cliff_after = seen and not density[after] >= floor - OVERSHOOT
     if cliff_after and density[last] > floor + 2:
-        _postpone(draft, y[last], y[last + 1])
-    _postpone(
-        draft,
-        y[first if cliff_before else max(first - 1, 0)],
-        y[last if cliff_after else min(last + 1, POINTS - 1)],
-    )
+        _postpone(draft, y[last], y[after])
+    _postpone(draft, y[first if cliff_before else before], y[last if cliff_after else after])
     if cliff_before and density[first] > floor + 2:
-        _postpone(draft, y[first - 1], y[first])
+        _postpone(draft, y[before], y[first])
 
 
 cdef double _rounding(const Panel* panel, const double* y, double size) noexcept nogil:
     """The noise in a panel's values, from adding up its terms and from rounding its nodes."""
-    cdef double first = fabs((panel.values[1] - panel.values[0]) / (y[1] - y[0]) * y[0])
-    cdef double last = (panel.values[POINTS - 1] - panel.values[POINTS - 2]) / (y[POINTS - 1] - y[POINTS - 2])
-    return DBL_EPSILON * (2 + size + max(first, fabs(last * y[POINTS - 1])))
+    cdef double first = fabs((panel.values[1] - panel.values[0]) * panel.left)
+    cdef double last = fabs((panel.values[POINTS - 1] - panel.values[POINTS - 2]) * panel.right)
+    return DBL_EPSILON * (2 + size + max(first, last) / (y[1] - y[0]))
+
+
+cdef void _keep(
+    Store* store, const Node* node, Draft* draft, double top, double floor
+) noexcept nogil:
+    """Keep the newest panel, and drop those kept under a peak that has proved far too low."""
+    if draft.kept_top < floor and store.used > node.first_panel:
+        store.panels[node.first_panel], store.used = store.panels[store.used], node.first_panel
+    draft.kept_top = max(draft.kept_top, top)
+    store.used += 1
+
+
+cdef double _allowed_error(const Pass* work, double share, double height) noexcept nogil:
+    """For a panel whose log density is at most `height`, counted from the peak."""
+    cdef double weight = min(exp(height + work.slack), 1.0)
+    weight *= min(1e4 * share, 1.0) if work.keep_tables else share  # derivatives see thin panels
+    return min(work.precision.tolerance / weight, 0.05)
 
 
 cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
@@ -128,7 +151,7 @@ cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
     draft.pending, draft.trials = draft.pending - 1, draft.trials + 1
     panel.left, panel.right = draft.lefts[draft.pending], draft.rights[draft.pending]
     place_nodes(panel, y)
-    cdef double size = _evaluate(work, node, y, panel.values)
+    cdef double size = _evaluate(work, node, y, POINTS, panel.values)
     for j in range(POINTS):
         density[j] = panel.values[j] - 0.5 * y[j] * y[j]
         if density[j] > density[best]:
@@ -136,35 +159,37 @@ cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
     if density[best] > draft.top:
         draft.error *= exp(draft.top - density[best])
         draft.top = density[best]
-    cdef double floor = draft.top - work.precision.depth - work.slack
-    if not density[best] >= floor or draft.top < -1e299:
+    if draft.trials > MOST_TRIALS or draft.pending > PENDING - 3:
+        draft.pending, work.store.used = 0, node.first_panel
+        return 0
+
+    cdef double floor = max(draft.top - work.precision.depth - work.slack, 0.1 * NOTHING)
+    if not density[best] >= floor:
+        if panel.left < 0 < panel.right:  # the nodes may have missed a narrow peak
+            _postpone(draft, 0, panel.right)
+            _postpone(draft, panel.left, 0)
         return 0
     while not density[first] >= floor:
         first += 1
     while not density[last] >= floor:
         last -= 1
-    cdef bint exhausted = draft.trials > MOST_TRIALS or draft.pending > PENDING - 3
     if not (density[0] >= floor - OVERSHOOT and density[POINTS - 1] >= floor - OVERSHOOT):
-        if exhausted:
-            draft.error = INFINITY
-        else:
-            _trim(draft, y, density, first, last, floor)
+        _trim(draft, y, density, first, last, floor)
         return 0
 
-    cdef double error, lean
-    error, lean = fit(panel, panel.values[best])
-    # A log-concave density with its mean near zero is below 1 / |y|.
-    cdef double width = panel.right - panel.left
+    cdef double error, lean, width = panel.right - panel.left, height = density[best] - draft.top
+    # The most that the panel can hold: a log-concave density with mean zero is below 1 / |y|.
     cdef double share = width / max(width, panel.left, -panel.right)
-    cdef double weight = min(exp(density[best] - draft.top + work.slack), 1.0)
-    cdef double allowed = work.precision.tolerance / (weight * (1 if work.keep_tables else share))
-    allowed = max(min(allowed, 0.05), 2 * _rounding(panel, y, size))
-    if error <= allowed or exhausted or width < 1e-12 * draft.extent * weight * share:
-        draft.error += error * share * exp(density[best] - draft.top)
-        work.store.used += 1
+    cdef double allowed = max(_allowed_error(work, share, height), 2 * _rounding(panel, y, size))
+    error, lean = fit(panel, panel.values[best])
+    if error <= allowed:
+        panel.effort = terms_needed(panel, allowed)
+        draft.error += (0.25 * error + 0.1 * DBL_EPSILON * size) * share * exp(height)
+        _keep(&work.store, node, draft, density[best], floor)
         return 0
     cdef double left = y[max(first - 1, 0)], right = y[min(last + 1, POINTS - 1)]
-    cdef double cut = left + (right - left) * (0.5 + (0.3 if error > 1e6 * allowed else 0.15) * lean)
+    lean *= 0.3 if error > 1e6 * allowed else 0.15  # a sharp feature at one end is cut off short
+    cdef double cut = left + (right - left) * (0.5 + lean)
     _postpone(draft, cut, right)
     _postpone(draft, left, cut)
     return 0
@@ -184,6 +209,30 @@ cdef (double, double) _support(const Pass* work, const Node* node, double reach)
     return left, right
 
 
+cdef int _plan(
+    Pass* work, const Node* node, Draft* draft, double left, double right
+) except -1 nogil:
+    """Start from the child's panels, since neighbours in a chain tend to be alike.
+
+    Pairs that were both easy are joined, or panels would only ever multiply.
+    """
+    cdef const Node* child = &work.graph.nodes[node.first_child]
+    cdef const Panel* panels
+    cdef double top
+    cdef bint joined = False
+    cdef int k
+    if has_table(child) and 1 < child.panels < PENDING // 4 and left <= 0 <= right:
+        _evaluate(work, node, ORIGIN, 1, &top)
+        draft.top, panels = top, table_of(work, child).panels
+        for k in range(child.panels - 1, 0, -1):
+            joined = not joined and panels[k].effort + panels[k - 1].effort <= EASY_PAIR
+            if not joined and left < panels[k].left < right:
+                _postpone(draft, panels[k].left, right)
+                right = panels[k].left
+    _postpone(draft, left, right)
+    return 0
+
+
 cdef double _needed_slack(Table table, double reach, double depth) noexcept nogil:
     """How far the density at the origin is below its peak, or that at `reach` above negligible."""
     cdef double needed = -interpolate(table, 0)
@@ -197,10 +246,10 @@ cdef bint _tabulate(Pass* work, Node* node) except -1 nogil:
     cdef Draft draft
     cdef int k
     left, right = _support(work, node, reach)
-    draft.pending, draft.trials, draft.top, draft.error = 0, 0, -INFINITY, 0
-    draft.extent = right - left
+    draft.pending, draft.trials, draft.error = 0, 0, 0
+    draft.top = draft.kept_top = -INFINITY
     node.first_panel = work.store.used
-    _postpone(&draft, left, right)
+    _plan(work, node, &draft, left, right)
     while draft.pending:
         _try_panel(work, node, &draft)
     node.panels = work.store.used - node.first_panel
@@ -210,8 +259,9 @@ cdef bint _tabulate(Pass* work, Node* node) except -1 nogil:
     for k in range(table.count):
         complete(&table.panels[k], draft.top, work.precision.tolerance)
     work.logarithm += draft.top
-    work.error += 0.25 * draft.error + DBL_EPSILON * fabs(draft.top)
-    work.needed_slack = max(work.needed_slack, _needed_slack(table, reach, work.precision.depth - 4))
+    work.error += draft.error + DBL_EPSILON * fabs(draft.top)
+    cdef double needed = _needed_slack(table, reach, work.precision.depth - 4)
+    work.needed_slack = max(work.needed_slack, needed)
     return True
 
 
@@ -229,24 +279,22 @@ cdef void _discard_children(Pass* work, Node* node) noexcept nogil:
         node.first_panel, work.store.used = place, place + node.panels
 
 
-cdef bint integrate_tree(Pass* work, double first_row, double row_share) except -1 nogil:
+cdef bint integrate_tree(Pass* work) except -1 nogil:
     """Set the results of `work`. False if no mass was found near the origin."""
-    cdef double[POINTS] zeros, logs
+    cdef double[POINTS] logs
     cdef Node* node
     cdef int i
-    for i in range(WIDTH):
-        zeros[i] = 0
     work.store.used, work.logarithm, work.error, work.needed_slack = 0, 0, 0, 0
     for i in range(work.graph.size - 1, 0, -1):
         node = &work.graph.nodes[i]
-        work.meter.done = first_row + row_share * (1 - <double> i / work.graph.size)
+        work.meter.within = 1 - <double> i / work.graph.size
         if has_table(node):
             if not _tabulate(work, node):
                 return False
             if not work.keep_tables:
                 _discard_children(work, node)
         if node.parent == 0:
-            _message(work, node, zeros, 1, logs)
+            _message(work, node, ORIGIN, 1, logs)
             work.logarithm += logs[0]
             if not work.keep_tables:
                 work.store.used = 0

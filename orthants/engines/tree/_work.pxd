@@ -3,7 +3,8 @@
 cdef struct Meter:
     void* monitor
     double spent  # since the last tick, in about nanoseconds
-    double done  # the fraction of the whole call
+    Py_ssize_t rows, row
+    double within  # the fraction of that row that is done
 
 
 cdef inline int spend(Meter* meter, double work) except -1 nogil:
@@ -11,5 +12,5 @@ cdef inline int spend(Meter* meter, double work) except -1 nogil:
     if meter.spent > 1e7:
         meter.spent = 0
         with gil:
-            (<object> meter.monitor).tick(meter.done)
+            (<object> meter.monitor).tick((meter.row + meter.within) / meter.rows)
     return 0

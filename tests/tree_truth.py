@@ -1,0 +1,57 @@
+"""Structured matrices, and their probabilities by a fixed fine grid."""
+
+import numpy as np
+from scipy import special, stats
+
+from tests import truth
+
+
+def tree_correlation(parents, links):
+    """Variable i + 1 hangs from the earlier variable parents[i], with correlation links[i]."""
+    corr = np.eye(len(links) + 1)
+    for i, (parent, link) in enumerate(zip(parents, links, strict=True), start=1):
+        corr[i, :i] = corr[:i, i] = link * corr[parent, :i]
+    return corr
+
+
+def chain_correlation(links):
+    return tree_correlation(range(len(links)), links)
+
+
+def tridiagonal(links):
+    return np.eye(len(links) + 1) + np.diag(links, 1) + np.diag(links, -1)
+
+
+def random_structure(rng, kind, p):
+    """A correlation matrix of that kind, with mixed signs, in a random order of the variables."""
+    links = rng.uniform(0.1, 0.95, p) * rng.choice([-1, 1], p)
+    corr = {
+        "chain": lambda: chain_correlation(links[1:]),
+        "tree": lambda: tree_correlation(rng.integers(np.arange(1, p)), links[1:]),
+        "tridiagonal": lambda: tridiagonal(np.sqrt(1 - links[:-1] ** 2) * links[1:]),
+        "factor": lambda: truth.factor_correlation(links),
+    }[kind]()
+    order = rng.permutation(p)
+    return corr[np.ix_(order, order)]
+
+
+def random_limits(rng, p):
+    """A mix of lower, upper and two-sided limits."""
+    lower, sides = rng.normal(-0.7, 1, p), rng.integers(3, size=p)
+    upper = lower + rng.uniform(0.3, 3, p)
+    return np.where(sides == 1, -np.inf, lower), np.where(sides == 2, np.inf, upper)
+
+
+def log_chain(lower, upper, links, reach=(-10, 10), step=1.0):
+    """log P for a Markov chain, on panels about `step` wide within `reach`."""
+    grids = []
+    for low, high in zip(np.maximum(lower, reach[0]), np.minimum(upper, reach[1]), strict=True):
+        grids.append(truth.panel_rule(np.linspace(low, high, 2 + int((high - low) / step))))
+    x, weights = grids[0]
+    logs = stats.norm.logpdf(x) + np.log(weights)
+    for (y, weights), link in zip(grids[1:], links, strict=True):
+        sd = np.sqrt((1 - link) * (1 + link))
+        z = (y[:, None] - link * x) / sd
+        logs = special.logsumexp(logs - z * z / 2, axis=1) + np.log(weights / sd / np.sqrt(2 * np.pi))
+        x = y
+    return special.logsumexp(logs)
