@@ -52,6 +52,8 @@ def log_chain(lower, upper, links, reach=(-10, 10), step=1.0):
     for (y, weights), link in zip(grids[1:], links, strict=True):
         sd = np.sqrt((1 - link) * (1 + link))
         z = (y[:, None] - link * x) / sd
-        logs = special.logsumexp(logs - z * z / 2, axis=1) + np.log(weights / sd / np.sqrt(2 * np.pi))
+        logs = special.logsumexp(logs - z * z / 2, axis=1) + np.log(
+            weights / sd / np.sqrt(2 * np.pi)
+        )
         x = y
     return special.logsumexp(logs)

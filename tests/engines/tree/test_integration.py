@@ -81,7 +81,10 @@ def test_one_factor_with_sharp_loadings_narrow_boxes_and_tails(seed):
 
 @pytest.mark.parametrize("p", [3, 10, 200, 2000])
 def test_ordered_normals(p):
-    check_log(ma_orthant(np.zeros(p), np.full(p - 1, -0.5), log=True), -special.gammaln(p + 2))
+    result = ma_orthant(np.zeros(p), np.full(p - 1, -0.5), log=True)
+    # The logarithm moves p^3 times as fast as the links, which factoring them rounds.
+    within = 1e-13 + p * p * float(np.finfo(np.longdouble).eps)
+    check_log(result, -special.gammaln(p + 2), within)
 
 
 def test_a_long_random_walk_stays_positive():
@@ -139,7 +142,9 @@ def test_halves_add_up_in_the_reverse_order(kind, seed):
 
     def solve(lower, upper, links):
         lower, upper, links = lower.copy(), upper.copy(), links[None].copy()
-        return tree.solve(Problem(lower, upper, upper - lower, Band(kind, links)), Tree(), Request())
+        return tree.solve(
+            Problem(lower, upper, upper - lower, Band(kind, links)), Tree(), Request()
+        )
 
     whole = solve(lower[:1], upper[:1], links)
     halves = solve(lower[1:, ::-1], upper[1:, ::-1], links[::-1])
