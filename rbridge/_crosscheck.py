@@ -16,13 +16,12 @@ from numpy.typing import ArrayLike
 import orthants
 from rbridge._comparison import Comparison, Row
 from rbridge._embedded import from_r, session, to_r
-from rbridge._peers import Timing, described, peers_in_r, run_python
+from rbridge._peers import described, peers_in_r, run_python
 
 # Monte Carlo errors are 99% bounds, which chance alone would break in one check of a hundred.
 MARGIN = 3.0
 ROUNDING = 1e-14  # mvtnorm's direct formulas report 1e-15, whatever the problem
-TIMING_BUDGET = 0.003  # enough to repeat a quick call
-LOADING_SECONDS = 1.0  # a first call that is shorter may have spent most of its time on imports
+TIMING_BUDGET = 0.003  # seconds
 
 # A method is left out once a bound on its work passes what takes some seconds.
 MOST_CONES = 5e4
@@ -31,12 +30,7 @@ RADIUS_NODES = 50  # roughly the normal problems that stand behind one t problem
 
 _OURS = ("Sweep", "Tree", "Craig", "Miwa", "GenzBretz", "Kim")
 _FINER_MIWA = "Miwa, doubled"
-_THEIRS = {
-    "GenzBretz": orthants.GenzBretz(),
-    "TVPACK": orthants.TVPACK(),
-    "Miwa": orthants.Miwa(),
-    _FINER_MIWA: orthants.Miwa(steps=2 * orthants.Miwa().steps),
-}
+_THEIRS = {"GenzBretz": orthants.GenzBretz(), "TVPACK": orthants.TVPACK(), "Miwa": orthants.Miwa()}
 
 
 def crosscheck(
@@ -111,24 +105,22 @@ def run_ours(
     family = {} if df is None else {"df": df, "type": type}
     vectors = {"lower": lower, "upper": upper, centre: mean}
     solve = partial(getattr(orthants, name), **vectors, **family, corr=corr, sigma=sigma, seed=seed)
-    automatic = run_python(solve, 0)  # with its errors and warnings
-    if np.ndim(automatic.value):
-        raise ValueError(f"crosscheck takes one problem, got a batch of {np.size(automatic.value)}")
+    automatic = solve()  # with its errors and warnings
+    if np.ndim(automatic):
+        raise ValueError(f"crosscheck takes one problem, got a batch of {np.size(automatic)}")
 
     problem = _in_full(vectors, sigma if corr is None else corr)
     repeats = RADIUS_NODES if df is not None and 0 < np.asarray(df) < np.inf else 1
     too_long = _too_long(problem["lower"], problem["upper"], repeats)
-    answers = {"automatic": _attempt(solve, automatic)}
+    answers = {"automatic": _attempt(solve)}
     for engine in _OURS:
         answers[engine] = too_long.get(engine) or _attempt(partial(solve, algorithm=engine))
-    algorithms = {
-        k: described(v) for k, v in _THEIRS.items() if v.__class__.__name__ not in too_long
-    }
+    left_out = {key: too_long[key] for key in _THEIRS if key in too_long}
+    algorithms = {key: described(_THEIRS[key]) for key in _THEIRS if key not in left_out}
+    if "Miwa" in algorithms:
+        algorithms[_FINER_MIWA] = described(orthants.Miwa(steps=2 * orthants.Miwa.steps))
     return {
-        "answers": {
-            "orthants": answers,
-            "mvtnorm": {k: too_long[k] for k in too_long if k in _THEIRS},
-        },
+        "answers": {"orthants": answers, "mvtnorm": left_out},
         "for_mvtnorm": {
             "name": name,
             "problem": problem | family,
@@ -157,15 +149,14 @@ def _too_long(lower: Any, upper: Any, repeats: int) -> dict[str, Any]:
     return dict.fromkeys(slow, "it could take too long in this dimension")
 
 
-def _attempt(solve: Callable[[], Any], first: Timing | None = None) -> dict[str, Any] | str:
+def _attempt(solve: Callable[[], Any]) -> dict[str, Any] | str:
     """A timed answer, or the reason why the engine refuses."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the table shows the accuracy reached
         try:
-            first = first or run_python(solve, 0)
+            return vars(run_python(solve, TIMING_BUDGET))
         except ValueError as refusal:
             return str(refusal)
-        return vars(first if first.seconds > LOADING_SECONDS else run_python(solve, TIMING_BUDGET))
 
 
 def compare(answers: dict[str, Any], theirs: dict[str, Any], tolerance: float) -> Comparison:

@@ -23,11 +23,16 @@ class Timing:
 
 
 def run_python(function: Callable[[], Any], budget: float) -> Timing:
-    """Call `function` once, and again in batches until `budget` seconds are spent."""
+    """Call `function` once, and again in batches until `budget` seconds are spent.
+
+    A first call of under a second may have gone on loading code, so any budget buys a second one.
+    """
     start = perf_counter()
     value = function()
     spent = best = perf_counter() - start
-    while spent + best < budget:
+    repeat = budget > 0 and spent < 1
+    while repeat or spent + best < budget:
+        repeat = False
         count = math.ceil(budget / 20 / max(best, 1e-7))
         start = perf_counter()
         for _ in range(count):

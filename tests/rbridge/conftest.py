@@ -1,9 +1,11 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
-from rbridge._embedded import MissingR, session
-from rbridge._install import install, run_r
+from rbridge._embedded import R_PACKAGE, MissingR, session
+from rbridge._install import run_r
 
 
 def missing(problem):
@@ -35,4 +37,7 @@ def plain_r():
 @pytest.fixture(scope="session")
 def library(plain_r, tmp_path_factory):
     """An R library that holds our package, at a path that needs quoting."""
-    return install(tmp_path_factory.mktemp("r") / "it's a library")
+    folder = tmp_path_factory.mktemp("r") / "it's a library"
+    command = [sys.executable, "-m", "rbridge", "install", "--lib", folder]
+    subprocess.run(command, cwd=R_PACKAGE.parent.parent, check=True)
+    return folder

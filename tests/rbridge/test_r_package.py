@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -124,9 +125,8 @@ writeLines(format(c(pmvnorm(upper = 0))))
             process.kill()
 
 
-def test_the_command_installs_where_it_is_told(plain_r, tmp_path):
-    done = python("-m", "rbridge", "install", "--lib", str(tmp_path / "new"))
-    assert done.returncode == 0, done.stderr
+def test_a_binding_to_a_vanished_python_says_what_to_do(library, tmp_path):
+    shutil.copytree(library, tmp_path / "new")
     binding = tmp_path / "new/orthants/binding"
     assert binding.read_text().splitlines() == [sys.executable, str(ROOT)]
 

@@ -1,8 +1,8 @@
 # Running and timing other packages' functions. Python loads this file by itself, so it needs
 # nothing from the rest of the package.
 
-# Call `peer` after set.seed(seed), and again in batches until `budget` seconds are spent. The
-# caller's random stream is left as it was.
+# Time `peer` after set.seed(seed), by the rule of Python's `run_python`. The caller's random stream
+# is left as it was.
 time_peer <- function(peer, arguments, seed, budget) {
   stream <- globalenv()$.Random.seed
   on.exit(
@@ -16,7 +16,9 @@ time_peer <- function(peer, arguments, seed, budget) {
   start <- now()
   value <- eval(call)
   spent <- best <- now() - start
-  while (spent + best < budget) {
+  again <- budget > 0 && spent < 1
+  while (again || spent + best < budget) {
+    again <- FALSE
     count <- ceiling(budget / 20 / max(best, 1e-6))
     start <- now()
     for (i in seq_len(count)) eval(call)
