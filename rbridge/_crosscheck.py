@@ -143,7 +143,9 @@ def _in_full(vectors: dict[str, Any], matrix: Any) -> dict[str, Any]:
 def _too_long(lower: Any, upper: Any, repeats: int) -> dict[str, Any]:
     limits = np.isfinite(lower).astype(int) + np.isfinite(upper)
     one_sided, two_sided = int(np.sum(limits == 1)), int(np.sum(limits == 2))
-    cones = repeats * math.factorial(max(one_sided + two_sided - 1, 0)) * 2**two_sided
+    p = one_sided + two_sided
+    corners = 2**p if two_sided else 1  # mvtnorm's Miwa makes every limit two-sided if one is
+    cones = repeats * math.factorial(max(p - 1, 0)) * corners
     faces = repeats * 2**one_sided * 3**two_sided
     slow = ["Craig", "Miwa"] * (cones > MOST_CONES) + ["Sweep"] * (faces > MOST_FACES)
     return dict.fromkeys(slow, "it could take too long in this dimension")
