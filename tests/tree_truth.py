@@ -5,6 +5,8 @@ from scipy import special, stats
 
 from tests import truth
 
+KINDS = ["chain", "tree", "latent", "tridiagonal", "factor"]
+
 
 def tree_correlation(parents, links):
     """Variable i + 1 hangs from the earlier variable parents[i], with correlation links[i]."""
@@ -22,12 +24,20 @@ def tridiagonal(links):
     return np.eye(len(links) + 1) + np.diag(links, 1) + np.diag(links, -1)
 
 
+def latent_tree(rng, p):
+    """What is left of a random tree when half of its variables, the oldest first, are dropped."""
+    links = rng.uniform(0.5, 0.98, 2 * p - 1) * rng.choice([-1, 1], 2 * p - 1)
+    kept = np.argsort(np.arange(2 * p) + rng.uniform(0, 2 * p, 2 * p))[p:]
+    return tree_correlation(rng.integers(np.arange(1, 2 * p)), links)[np.ix_(kept, kept)]
+
+
 def random_structure(rng, kind, p):
     """A correlation matrix of that kind, with mixed signs, in a random order of the variables."""
     links = rng.uniform(0.1, 0.95, p) * rng.choice([-1, 1], p)
     corr = {
         "chain": lambda: chain_correlation(links[1:]),
         "tree": lambda: tree_correlation(rng.integers(np.arange(1, p)), links[1:]),
+        "latent": lambda: latent_tree(rng, p),
         "tridiagonal": lambda: tridiagonal(np.sqrt(1 - links[:-1] ** 2) * links[1:]),
         "factor": lambda: truth.factor_correlation(links),
     }[kind]()

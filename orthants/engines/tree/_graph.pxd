@@ -18,7 +18,7 @@ cdef struct Box:
 cdef struct Node:
     # The structure, shared by all rows. Zero stands for no child or no sibling.
     Kind kind
-    int coordinate  # -1 for a common factor
+    int coordinate  # -1 for an unobserved variable
     int parent, first_child, next_sibling
     double link, spread
     # One row's limits on X and on the state. `centre` measures them from their origins.

@@ -151,7 +151,8 @@ def solve_rows(problem, request, estimate):
     cdef double* d_lower = doubles(estimate.d_lower, n * p)
     cdef double* d_upper = doubles(estimate.d_upper, n * p)
     cdef double* d_corr = doubles(estimate.d_corr, n * p * p)
-    cdef double fixed = (p + 2.0) * (sizeof(Node) + sizeof(Belief))
+    cdef Py_ssize_t nodes = p + 1 if banded else 2 * p
+    cdef double fixed = nodes * (sizeof(Node) + sizeof(Belief))
     if fixed > request.memory:
         check_memory(fixed, request.memory, f"Tree() in {p} dimensions", "use fewer variables")
 
@@ -165,8 +166,8 @@ def solve_rows(problem, request, estimate):
     work.store = Store(NULL, 0, 0, request.memory)
     work.meter = Meter(<void*> monitor, 0, n, 0, 0)
     work.precision = _precision(max(request.abseps, request.releps), p)
-    graph.nodes = <Node*> malloc((p + 2) * sizeof(Node))
-    cdef Belief* beliefs = <Belief*> malloc((p + 2) * sizeof(Belief))
+    graph.nodes = <Node*> malloc(nodes * sizeof(Node))
+    cdef Belief* beliefs = <Belief*> malloc(nodes * sizeof(Belief))
     try:
         if graph.nodes == NULL or beliefs == NULL:
             raise MemoryError()

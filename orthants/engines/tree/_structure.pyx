@@ -1,8 +1,8 @@
-"""Find the structure of a correlation matrix, and describe it as a `Graph` of p + 2 nodes at most.
+"""Find the structure of a correlation matrix, and describe it as a `Graph` of 2 p nodes at most.
 
 A Markov tree and a tridiagonal matrix both lie on the spanning tree of the strongest correlations
 (Chow and Liu 1968). Every other entry is checked as that tree grows, so a matrix without structure
-is rejected at its third variable.
+is rejected after a few variables.
 """
 
 from libc.float cimport DBL_EPSILON, LDBL_EPSILON
@@ -11,29 +11,10 @@ from libc.stdlib cimport free, malloc
 
 from orthants._numerics.buffers cimport doubles
 from orthants.engines.tree._graph cimport COPY, LEAF, MARKOV, WINDOW, Graph, Kind, Node, clamp
-
-
-cdef struct Defect:
-    double worst, excess
-
-
-cdef struct Vertex:
-    int added  # the coordinate that joined the tree at this step
-    int parent, descendants, place, next_place
-    int[2] neighbours
-    int degree
-    double strength  # of the best link to the tree; negative once the vertex has joined
-
-
-cdef inline double _tolerance(int p) noexcept nogil:
-    """What scaling a covariance, or inverting a precision matrix, may leave in an entry."""
-    return DBL_EPSILON * (32 + 4.0 * p)
-
-
-cdef inline void _compare(Defect* defect, double entry, double model) noexcept nogil:
-    cdef double gap = fabs(entry - model)
-    defect.worst = max(defect.worst, gap)
-    defect.excess += max(gap - 2 * DBL_EPSILON * fabs(entry), 0.0)
+from orthants.engines.tree._latent cimport grow_latent_tree
+from orthants.engines.tree._spanning cimport (
+    Defect, Vertex, compare, span, start_spanning, tolerance_of
+)
 
 
 cdef inline void _set(
@@ -121,52 +102,46 @@ cdef void describe_band(const double* rho, int p, bint markov, Graph* graph) noe
 cdef void _grow(
     const double* corr, int p, Vertex* vertices, Defect* markov, Defect* banded
 ) noexcept nogil:
-    """Prim's algorithm, until the tree is whole or neither structure is possible."""
-    cdef double tolerance = _tolerance(p), strongest
+    """Span the coordinates, until the tree is whole or neither structure is possible."""
     cdef const double* row
     cdef const double* parent_row
     cdef int step, k, other, parent, newest = 0
-    for k in range(p):
-        vertices[k].strength, vertices[k].parent = 0, 0
+    start_spanning(vertices, p)
     for step in range(p):
-        vertices[step].added, vertices[newest].strength = newest, -1
-        parent = vertices[newest].parent
+        parent = vertices[newest].nearest
         row, parent_row = corr + <Py_ssize_t> newest * p, corr + <Py_ssize_t> parent * p
+        vertices[step].added = newest
+        vertices[newest].parent, vertices[newest].link = parent, clamp(row[parent], -1, 1)
         for k in range(step):
             other = vertices[k].added
             if other != parent:
-                _compare(markov, row[other], row[parent] * parent_row[other])
-                _compare(banded, row[other], 0)
-        if markov.worst > tolerance and banded.worst > tolerance:
+                compare(markov, row[other], row[parent] * parent_row[other])
+                compare(banded, row[other], 0)
+        if min(markov.worst, banded.worst) > tolerance_of(p):
             return
-        parent, strongest = newest, -1
-        for k in range(p):
-            if 0 <= vertices[k].strength < fabs(row[k]):
-                vertices[k].strength, vertices[k].parent = fabs(row[k]), parent
-            if vertices[k].strength > strongest:
-                strongest, newest = vertices[k].strength, k
+        newest = span(vertices, p, newest, row)
 
 
-cdef void _describe_tree(const double* corr, int p, Vertex* vertices, Graph* graph) noexcept nogil:
+cdef void _describe_tree(Vertex* vertices, int count, int p, Graph* graph) noexcept nogil:
+    """Lay the tree out depth first."""
     cdef Vertex* vertex
     cdef Vertex* parent
-    cdef double link
     cdef int step, k
-    for k in range(p):
+    for k in range(count):
         vertices[k].descendants = 0
-    for step in range(p - 1, 0, -1):
+    for step in range(count - 1, 0, -1):
         vertex = &vertices[vertices[step].added]
         vertices[vertex.parent].descendants += vertex.descendants + 1
     vertices[0].place, vertices[0].next_place = 1, 2
     _set(graph, 1, MARKOV, 0, 0, 0, 1)
-    for step in range(1, p):
+    for step in range(1, count):
         k = vertices[step].added
         vertex = &vertices[k]
         parent = &vertices[vertex.parent]
         vertex.place, vertex.next_place = parent.next_place, parent.next_place + 1
         parent.next_place += vertex.descendants + 1
-        link = clamp(corr[<Py_ssize_t> k * p + vertex.parent], -1, 1)
-        _set(graph, vertex.place, MARKOV, k, parent.place, link, _spread(link))
+        k = k if k < p else -1
+        _set(graph, vertex.place, MARKOV, k, parent.place, vertex.link, _spread(vertex.link))
 
 
 cdef inline bint _join(Vertex* vertex, int neighbour) noexcept nogil:
@@ -214,7 +189,7 @@ cdef bint _describe_factor(const double* corr, int p, Graph* graph, Defect* defe
     cdef int third = _strongest(row, p, first, second)
     cdef long double square = <long double> row[second] * row[third], pivot, loading
     cdef Node* leaves = graph.nodes + 2
-    cdef double tolerance = _tolerance(p)
+    cdef double tolerance = tolerance_of(p)
     square /= corr[<Py_ssize_t> second * p + third]
     if not square > 0:
         return False
@@ -224,34 +199,37 @@ cdef bint _describe_factor(const double* corr, int p, Graph* graph, Defect* defe
         loading = pivot if i == first else min(max(row[i] / pivot, -1), 1)
         _set(graph, i + 2, MARKOV, i, 1, loading, sqrtl((1 - loading) * (1 + loading)))
         for j in range(i):
-            _compare(defect, corr[<Py_ssize_t> i * p + j], leaves[i].link * leaves[j].link)
+            compare(defect, corr[<Py_ssize_t> i * p + j], leaves[i].link * leaves[j].link)
         if defect.worst > tolerance:
             return False
-    # The loadings are quotients of rounded entries, even where the products come out right.
-    defect.worst = max(defect.worst, DBL_EPSILON)
     return True
 
 
 cdef bint detect(const double* corr, int p, Graph* graph) except -1 nogil:
     """Whether the matrix has a structure; if so, `graph` describes it."""
-    cdef Defect markov = Defect(0, 0), banded = Defect(0, 0), factor = Defect(0, 0)
-    cdef Vertex* vertices = <Vertex*> malloc(p * sizeof(Vertex))
-    cdef bint found = True
+    cdef Defect markov = Defect(0, 0), banded = Defect(0, 0)
+    # Links to unobserved variables are rounded quotients, even where their products come out right.
+    cdef Defect factor = Defect(DBL_EPSILON, 0), latent = factor
+    cdef Vertex* vertices = <Vertex*> malloc(2 * p * sizeof(Vertex))
+    cdef int count = p
     if vertices == NULL:
         raise MemoryError()
     _grow(corr, p, vertices, &markov, &banded)
-    if markov.worst <= _tolerance(p):
-        _describe_tree(corr, p, vertices, graph)
+    if markov.worst <= tolerance_of(p):
+        _describe_tree(vertices, p, p, graph)
         _finish(graph, p + 1, markov, False)
-    elif banded.worst <= _tolerance(p) and _describe_path(corr, p, vertices, graph):
+    elif banded.worst <= tolerance_of(p) and _describe_path(corr, p, vertices, graph):
         _factor_tridiagonal(graph, p, &banded)
         _finish(graph, p + 1, banded, False)
     elif _describe_factor(corr, p, graph, &factor):
         _finish(graph, p + 2, factor, True)
     else:
-        found = False
+        count = grow_latent_tree(corr, p, vertices, &latent)
+        if count:
+            _describe_tree(vertices, count, p, graph)
+            _finish(graph, count + 1, latent, False)
     free(vertices)
-    return found
+    return count > 0
 
 
 cdef bint _has_smooth_factor(const Graph* graph) noexcept nogil:
@@ -270,7 +248,7 @@ def accepted(corr, bint smooth_factor):
     cdef bytearray answers = bytearray(count)
     cdef char* answer = answers
     cdef Graph graph
-    graph.nodes = <Node*> malloc((p + 2) * sizeof(Node))
+    graph.nodes = <Node*> malloc(2 * p * sizeof(Node))
     if graph.nodes == NULL:
         raise MemoryError()
     try:

@@ -5,9 +5,7 @@ from scipy import stats
 
 from orthants import Sweep, Tree, pmvnorm, pmvnorm_grad
 from tests import truth
-from tests.tree_truth import chain_correlation, random_limits, random_structure
-
-KINDS = ["chain", "tree", "tridiagonal", "factor"]
+from tests.tree_truth import KINDS, chain_correlation, random_limits, random_structure
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -19,8 +17,8 @@ def test_agrees_with_the_sweep(kind, seed):
         pmvnorm_grad(lower, upper, sigma=corr, algorithm=algorithm, log=True)
         for algorithm in (Tree(), Sweep())
     )
-    assert (ours.sigma is not None) == (kind == "factor")
-    for name in ("lower", "upper", "mean", "sigma")[: 3 + (kind == "factor")]:
+    assert ours.sigma is not None or kind != "factor"
+    for name in ["lower", "upper", "mean"] + ["sigma"] * (ours.sigma is not None):
         assert_allclose(getattr(ours, name), getattr(swept, name), rtol=1e-11, atol=1e-11)
 
 

@@ -4,9 +4,7 @@ import pytest
 from orthants import Sweep, Tree, pmvnorm
 from orthants.engines import tree
 from tests import truth
-from tests.tree_truth import chain_correlation, random_limits, random_structure, tridiagonal
-
-KINDS = ["chain", "tree", "tridiagonal", "factor"]
+from tests.tree_truth import KINDS, chain_correlation, random_limits, random_structure, tridiagonal
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -46,13 +44,13 @@ def test_each_matrix_of_a_stack_is_judged_alone():
     branching[2, -1] = branching[-1, 2] = 0.3
     others = [truth.random_correlation(rng, 6), 1.1 * np.eye(6) - 0.1, heywood, ring, branching]
     stack = np.array([random_structure(rng, kind, 6) for kind in KINDS] + others)
-    assert tree.fits(stack).tolist() == [True] * 4 + [False] * 5
+    assert tree.fits(stack).tolist() == [True] * len(KINDS) + [False] * len(others)
     assert np.flatnonzero(tree.differentiates(stack)).tolist() == [KINDS.index("factor")]
 
 
 def test_the_last_entry_is_checked():
     for corr in (chain_correlation([0.9] * 49), truth.factor_correlation([0.5] * 50)):
-        corr[-1, -3] = corr[-3, -1] = corr[-1, -3] + 1e-10
+        corr[-1, -3] = corr[-3, -1] = corr[-1, -3] - 1e-10
         assert not tree.fits(corr[None]).any()
 
 

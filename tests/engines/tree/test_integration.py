@@ -19,6 +19,7 @@ from orthants._problem import Band, Problem, Request
 from orthants.engines import tree
 from tests import cases, truth
 from tests.tree_truth import (
+    KINDS,
     chain_correlation,
     log_chain,
     random_limits,
@@ -28,7 +29,6 @@ from tests.tree_truth import (
 )
 
 inf = np.inf
-KINDS = ["chain", "tree", "tridiagonal", "factor"]
 
 
 def check_log(result, expected, within=1e-13):
@@ -128,6 +128,29 @@ def test_a_bushy_tree_with_free_inner_nodes(limit):
     corr = tree_correlation([0] * 300 + list(range(1, 301)), [0.8] * 600)
     result = log_tree([-inf] * 301 + [limit] * 300, 1e3, corr)
     check_log(result, truth.log_one_factor(limit, inf, [0.8 * 0.8] * 300), within=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_unbounded_branch_points_may_be_dropped(seed):
+    rng = np.random.default_rng(seed)
+    corr, (lower, upper) = random_structure(rng, "tree", 60), random_limits(rng, 60)
+    free = rng.random(60) < 0.4
+    dropped, kept = (
+        pmvnorm(np.where(free, -far, lower), np.where(free, far, upper), corr=corr, log=True)
+        for far in (inf, 1e3)
+    )
+    assert dropped.algorithm == kept.algorithm == Tree()
+    check_log(dropped, kept)
+
+
+def test_nested_random_effects():
+    # Eight classes of five: correlation 0.2 between classes and 0.6 within.
+    corr = 0.2 + 0.4 * np.kron(np.eye(8), np.ones((5, 5))) + 0.4 * np.eye(40)
+    x, weights = truth.panel_rule(np.linspace(-9, 9, 13))
+    weights *= stats.norm.pdf(x)
+    pupil = special.ndtr((1.5 - 0.2**0.5 * x[:, None] - 0.4**0.5 * x) / 0.4**0.5)
+    result = pmvnorm(upper=1.5, corr=corr, log=True)
+    check_log(result, np.log((pupil**5 @ weights) ** 8 @ weights))
 
 
 @pytest.mark.parametrize("kind", ["ar", "ma"])

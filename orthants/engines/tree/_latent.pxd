@@ -1,0 +1,6 @@
+from orthants.engines.tree._spanning cimport Defect, Vertex
+
+
+cdef int grow_latent_tree(
+    const double* corr, int p, Vertex* vertices, Defect* defect
+) noexcept nogil
