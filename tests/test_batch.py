@@ -1,10 +1,12 @@
 """Batches, workers, progress and interruption."""
 
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-import joblib
 import numpy as np
 import pytest
 from numpy import inf
@@ -65,19 +67,26 @@ def test_calls_from_several_threads_do_not_meet():
     assert set(results) == {pmvnorm(**batch).tobytes()}
 
 
-def test_a_batch_runs_on_a_dask_cluster():
-    from distributed import Client, LocalCluster, get_task_stream
+ON_A_CLUSTER = """
+import joblib
+from distributed import Client, LocalCluster, get_task_stream
+from orthants import pmvnorm
+from tests.test_batch import mixed_batch
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        LocalCluster(n_workers=2, **options) as cluster,
-        Client(cluster),
-        get_task_stream() as stream,
-        joblib.parallel_config(backend="dask"),
-    ):
+options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+with LocalCluster(n_workers=2, **options) as cluster, Client(cluster), get_task_stream() as stream:
+    with joblib.parallel_config(backend="dask"):
         values = pmvnorm(**mixed_batch(), n_jobs=-1)
-    assert stream.data
-    assert np.array_equal(values, pmvnorm(**mixed_batch()))
+print(len(stream.data), values.tobytes().hex())
+"""
+
+
+def test_a_batch_runs_on_a_dask_cluster():
+    # In a process of its own, since a cluster leaves threads and finalisers behind.
+    command, root = [sys.executable, "-c", ON_A_CLUSTER], Path(__file__).parent.parent
+    tasks, values = subprocess.check_output(command, cwd=root, text=True).split()
+    assert int(tasks) > 0
+    assert values == pmvnorm(**mixed_batch()).tobytes().hex()
 
 
 def test_progress_is_shown_only_on_request_or_a_terminal(capsys):

@@ -1,10 +1,12 @@
 """The manual's code runs, and so does the README's."""
 
+import os
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
-import matplotlib
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -13,13 +15,11 @@ NOTEBOOKS = [page for page in sorted(ROOT.glob("vignettes/*.md")) if CODE.search
 
 
 @pytest.mark.parametrize("page", NOTEBOOKS, ids=lambda page: page.stem)
-def test_vignette_runs(page, tmp_path, monkeypatch):
-    matplotlib.use("agg")
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "vignette"}
-    for cell in CODE.findall(page.read_text()):
-        exec(compile(cell, str(page), "exec"), names)
-    assert len(names) > 2  # the cells ran, and left their imports behind
+def test_vignette_runs(page, tmp_path):
+    command = [sys.executable, "-c", "\n".join(CODE.findall(page.read_text()))]
+    environment = os.environ | {"MPLBACKEND": "agg", "PYTHONPATH": str(ROOT)}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 def test_the_readme_prints_what_it_says(capsys):

@@ -1,9 +1,7 @@
 """The sweep for a well-conditioned orthant X <= h, at one exponential per set and not per face.
 
-The limits move as h - t v, where v = corr w and w_j is the root of the j-th precision. Then each
-G_S falls to zero like a Gaussian in t, so the path is short and needs no generic direction.
-
-With f_S the density of the variables in S at their limits, the recursion reads
+The limits move as h - t v (see _tilt.pyx). With f_S the density of the variables in S at their
+limits, the recursion reads
     dG_S/dt = -(1 / f_S) sum over j outside S of v(j|S) f_(S+j) G_(S+j),
 so only f_S G_S is stored, with f_S taken relative to a factor that all sets share.
 
@@ -27,39 +25,19 @@ from orthants.engines.sweep._panel cimport (
 )
 from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
 from orthants.engines.sweep._team cimport Team
+from orthants.engines.sweep._tilt cimport MOST_FACES, MOST_PANELS, Given, Leg, Path, plan_path
 
 cdef extern from *:
     int lowest_bit "__builtin_ctz"(unsigned bits) nogil
     int count_bits "__builtin_popcount"(unsigned bits) nogil
 
 cdef enum:
-    MOST_FACES = 32
     LOW_BITS = 8
-    MOST_PANELS = 32  # of each leg
 
 cdef Rule rule
 read_rule(&rule)
 
-# Beyond these the general sweep is the more accurate.
-cdef double MOST_PRECISION = 2000
-cdef double MOST_DISTANCE = 20
 cdef double WORK_PER_PANEL = 28  # of a set, counting the panels on which it is dead
-
-
-cdef struct Leg:
-    int count
-    double[MOST_PANELS + 1] ends
-    double[MOST_PANELS] half
-    double[MOST_PANELS][NODES] time
-
-
-cdef struct Given:
-    # The other variables, given those in a set.
-    double[MOST_FACES][MOST_FACES] cov
-    double[MOST_FACES] limit, velocity
-    double norm  # f_S at the centre
-    double distance2, approach, speed2  # the flat's squared distance is a quadratic in t
-    double share  # a bound on the part of an error in G_S that reaches the answer
 
 
 cdef struct Stored:
@@ -68,12 +46,8 @@ cdef struct Stored:
 
 
 cdef struct Plan:
+    Path path
     int p, vectors, low, high
-    bint student
-    double cut, rounding, neglected
-    double[MOST_FACES] tilt, sign
-    Given root
-    Leg[2] legs  # inward; and for the t, outward along the pure scaling
     Py_ssize_t block_size
     double* curves
     Stored* stored
@@ -180,7 +154,7 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     cdef Children children
     cdef Step step
     for k in range(plan.vectors):
-        tilt = load(plan.tilt + k * WIDTH)
+        tilt = load(plan.path.tilt + k * WIDTH)
         lead += tilt * load(given.limit + k * WIDTH)
         pace += tilt * load(given.velocity + k * WIDTH)
 
@@ -188,16 +162,16 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     _find_children(block, members, 0, &children)
     cdef double c0 = -0.5 * given.distance2, c1 = -lane_sum(lead), speed2 = lane_sum(pace)
     cdef double value = 0, peak = 0, error = 0, closest2 = given.distance2
-    if plan.student:
+    if plan.path.student:
         c0 = c1 = closest2 = 0
     elif given.approach > 0:
         closest2 -= given.approach * given.approach / given.speed2
     if children.count == 0:
-        value, c1, speed2, live = 1, 0, 0, plan.legs[0].count
+        value, c1, speed2, live = 1, 0, 0, plan.path.legs[0].count
     else:
-        live = _live_panels(&plan.legs[0], (plan.cut * sqrt(speed2) - c1) / speed2)
+        live = _live_panels(&plan.path.legs[0], (plan.path.cut * sqrt(speed2) - c1) / speed2)
     for k in range(live - 1, -1, -1):
-        step = _panel(&children, given.velocity, &plan.legs[0], k, c0, c1, 0.5 * speed2,
+        step = _panel(&children, given.velocity, &plan.path.legs[0], k, c0, c1, 0.5 * speed2,
                       given.norm, value, target, rate)
         value += step.gain
         peak, error = max(peak, fabs(value)), error + step.error
@@ -206,16 +180,16 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     if count_bits(members) <= 2:
         _record(plan, members, value * given.norm * exp(c0))
 
-    if plan.student:
+    if plan.path.student:
         target += live * NODES
         _find_children(block, members, 1, &children)
-        live = _live_panels(&plan.legs[1], plan.cut / sqrt(given.distance2))
+        live = _live_panels(&plan.path.legs[1], plan.path.cut / sqrt(given.distance2))
         for k in range(live):
-            step = _panel(&children, given.limit, &plan.legs[1], k, 0, 0, -0.5 * given.distance2,
-                          given.norm, value, target, rate)
+            step = _panel(&children, given.limit, &plan.path.legs[1], k, 0, 0,
+                          -0.5 * given.distance2, given.norm, value, target, rate)
             value += step.gain
             # Late errors meet a small density.
-            step.error *= 1 / (1 + (0.125 * given.distance2 * plan.legs[1].ends[k]**2)**4)
+            step.error *= 1 / (1 + (0.125 * given.distance2 * plan.path.legs[1].ends[k]**2)**4)
             error += step.error
             if members == 0:
                 for v in range(NODES // WIDTH):
@@ -223,7 +197,7 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
         mine.live[1], peak = live, 1
         block.used += live * NODES
 
-    error = (error + plan.rounding * peak + plan.neglected) * given.share
+    error = (error + plan.path.rounding * peak + plan.path.neglected) * given.share
     block.error2 += error * error * exp(-closest2)
 
 
@@ -236,9 +210,9 @@ cdef void _record(const Plan* plan, unsigned members, double weighted) noexcept 
     elif row.d_lower != NULL:
         i, j = lowest_bit(members), lowest_bit(members & (members - 1) or members)
         if i != j:
-            weighted *= plan.sign[i] * plan.sign[j]
+            weighted *= plan.path.sign[i] * plan.path.sign[j]
             row.d_corr[i * plan.p + j] = row.d_corr[j * plan.p + i] = weighted
-        elif plan.sign[i] > 0:
+        elif plan.path.sign[i] > 0:
             row.d_upper[i] = weighted
         else:
             row.d_lower[i] = -weighted
@@ -266,7 +240,7 @@ cdef void _sweep_blocks(void* context, Py_ssize_t first, Py_ssize_t last) noexce
     for k in range(plan.first_block + first, plan.first_block + last):
         high = plan.blocks[k]
         block.plan, block.used, block.error2 = plan, 0, 0
-        given, turn = <Given*> &plan.root, 0
+        given, turn = <Given*> &plan.path.root, 0
         for j in range(plan.p - 1, -1, -1):
             slot = plan.slot[high | (1 << (j - plan.low) if j >= plan.low else 0)]
             block.curves[j] = plan.curves + slot * plan.block_size
@@ -291,94 +265,6 @@ cdef void _copy(const Plan* plan, const Given* old, Given* new) noexcept nogil:
     new.distance2 = new.approach = new.speed2 = 0
 
 
-cdef bint _orient(Plan* plan, const Row* row) noexcept nogil:
-    """Reflect the row into X <= h; false if it has a two-sided limit."""
-    cdef Given* root = &plan.root
-    cdef int i, j, p = plan.p
-    for i in range(p):
-        if row.lower[i] > -INFINITY and row.upper[i] < INFINITY:
-            return False
-        plan.sign[i] = 1 if row.upper[i] < INFINITY else -1
-        root.limit[i] = row.upper[i] if plan.sign[i] > 0 else -row.lower[i]
-    for i in range(p):
-        for j in range(p):
-            root.cov[i][j] = row.corr[i * p + j] * plan.sign[i] * plan.sign[j]
-    root.norm = root.share = 1
-    return True
-
-
-cdef double _aim(Plan* plan) noexcept nogil:
-    """Set the tilt and the velocity, and return the vertex's distance: infinite if ill-posed."""
-    cdef double[MOST_FACES][MOST_FACES] factor, inverse
-    cdef Given* root = &plan.root
-    cdef double total, distance2 = 0, whitened, largest = 1
-    cdef int i, j, k, p = plan.p
-    for i in range(p):
-        for j in range(i + 1):
-            total = root.cov[i][j]
-            for k in range(j):
-                total -= factor[i][k] * factor[j][k]
-            if j < i:
-                factor[i][j] = total * inverse[j][j]
-        if total * MOST_PRECISION < 1:
-            return INFINITY
-        inverse[i][i], plan.tilt[i] = 1 / sqrt(total), 1 / total
-        whitened = inverse[i][i] * root.limit[i]
-        for j in range(i):
-            total = 0
-            for k in range(j, i):
-                total -= factor[i][k] * inverse[k][j]
-            inverse[i][j] = total * inverse[i][i]
-            plan.tilt[j] += inverse[i][j]**2
-            whitened += inverse[i][j] * root.limit[j]
-        distance2 += whitened * whitened
-    for i in range(p):
-        largest, plan.tilt[i] = max(largest, plan.tilt[i]), sqrt(plan.tilt[i])
-    for i in range(p):
-        total = 0
-        for j in range(p):
-            total += root.cov[i][j] * plan.tilt[j]
-        root.velocity[i] = total
-    # The exponents are about as large as distance2, and the Schur complements blur them.
-    plan.rounding = 1.1e-16 * (12 + largest + (largest + 2) * (0 if plan.student else distance2))
-    return sqrt(distance2) if largest <= MOST_PRECISION else INFINITY
-
-
-cdef bint _lay_inward(Plan* plan, double distance, Effort effort) noexcept nogil:
-    cdef Leg* leg = &plan.legs[0]
-    cdef double speed2 = 0, lead = 0, cut2 = effort.cut2 - 4, width = 4 * effort.stretch
-    cdef int j
-    for j in range(plan.p):
-        speed2 += plan.tilt[j] * plan.root.velocity[j]
-        if not plan.student:
-            lead += plan.tilt[j] * plan.root.limit[j]
-            cut2 += min(plan.root.limit[j], 0.0)**2  # a small answer must neglect less
-    plan.cut, plan.neglected = sqrt(cut2), 0.05 * exp(-0.5 * cut2)
-    width /= max(1.0, -lead / (3 * sqrt(speed2)))
-    # No set is faster than the root, and one that still matters at t is slower than about
-    # (distance + 3) / t. The slowest have speed 1.
-    leg.count, leg.ends[0] = 0, 0
-    while leg.ends[leg.count] < plan.cut + distance:
-        if leg.count == MOST_PANELS:
-            return False
-        leg.ends[leg.count + 1] = leg.ends[leg.count] + width * max(
-            1 / sqrt(speed2), leg.ends[leg.count] / (distance + 4)
-        )
-        leg.count += 1
-    _place_nodes(leg, -1)
-    return True
-
-
-cdef void _place_nodes(Leg* leg, double direction) noexcept nogil:
-    cdef double half
-    cdef int k, j
-    for k in range(leg.count):
-        half = 0.5 * (leg.ends[k + 1] - leg.ends[k])
-        leg.half[k] = half  # inward, the signs of dt and of the velocity cancel
-        for j in range(NODES):
-            leg.time[k][j] = leg.ends[k] + half * (1 + direction * rule.node[j])
-
-
 @cython.final
 cdef class _Cone:
     cdef Plan plan
@@ -391,7 +277,7 @@ cdef class _Cone:
         cdef Plan* plan = &self.plan
         cdef int level
         cdef double blocks = 1
-        plan.p, plan.vectors, plan.student = p, (p + WIDTH - 1) // WIDTH, curve is not None
+        plan.p, plan.vectors = p, (p + WIDTH - 1) // WIDTH
         plan.low = min(p, LOW_BITS)
         plan.high = p - plan.low
         self.curve = curve
@@ -402,24 +288,12 @@ cdef class _Cone:
     cdef bint prepare(self, Row* row, Effort effort) noexcept nogil:
         """Plan the row, or tell that it is not for this method."""
         cdef Plan* plan = &self.plan
-        cdef Leg* outward = &plan.legs[1]
-        cdef int k
-        if not _orient(plan, row):
+        if not plan_path(&plan.path, row, effort, self.curve):
             return False
-        cdef double distance = _aim(plan)
-        if not distance <= (1e6 if plan.student else MOST_DISTANCE):
-            return False
-        if not _lay_inward(plan, 0 if plan.student else distance, effort):
-            return False
-        if plan.student:
-            if not self.curve.plan(row, distance, effort) or self.curve.count > MOST_PANELS:
-                return False
-            outward.count, plan.root_rates = self.curve.count, &self.curve.rates[0][0]
-            for k in range(outward.count + 1):
-                outward.ends[k] = self.curve.ends[k]
-            _place_nodes(outward, 1)
+        if plan.path.student:
+            plan.root_rates = &self.curve.rates[0][0]
         plan.row = row
-        plan.block_size = (plan.legs[0].count + outward.count) * NODES << plan.low
+        plan.block_size = (plan.path.legs[0].count + plan.path.legs[1].count) * NODES << plan.low
         return True
 
     cdef double size(self) noexcept nogil:
@@ -461,7 +335,7 @@ cdef class _Cone:
         for high in range(blocks):
             error2 += plan.block_error2[high]
         row.error[0], row.scale[0] = sqrt(error2) + 1.5e-15 * fabs(row.value[0]), 0
-        if plan.student:
+        if plan.path.student:
             self.curve.finish(row, row.value[0], row.error[0])
         return 0
 
@@ -474,7 +348,7 @@ def sweep_cones(problem, estimate, Team team, double tolerance, Curve curve):
     cdef Effort effort = effort_for(tolerance)
     with nogil:
         for _ in range(n):
-            if row.p < MOST_FACES and cone.prepare(&row, effort) and cone.size() <= team.memory:
+            if cone.prepare(&row, effort) and cone.size() <= team.memory:
                 cone.sweep(&row, team)
             else:
                 decline(&row)
@@ -490,6 +364,6 @@ def cone_costs(problem, double tolerance, Curve curve, costs):
     cdef double* size = work + n
     for k in range(n):
         work[k] = size[k] = INFINITY
-        if row.p < MOST_FACES and cone.prepare(&row, effort_for(tolerance)):
+        if cone.prepare(&row, effort_for(tolerance)):
             work[k], size[k] = cone.work(), cone.size()
         next_row(&row)
