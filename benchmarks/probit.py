@@ -64,7 +64,8 @@ def against_r() -> str:
     ours = time_python(
         lambda: MultivariateProbit.from_formula(
             "wheeze ~ I(age - 9) * smoke", data, groups="id", occasions="age"
-        ).fit()
+        ).fit(),
+        budget=2,  # the first call also imports formulaic
     )
     children = data.pivot(index=["id", "smoke"], columns="age", values="wheeze").reset_index(
         "smoke"

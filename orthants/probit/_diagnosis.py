@@ -174,11 +174,14 @@ def _boundary(table: Table, corr: Array) -> str:
 def _perfect_pair(corr: Array) -> tuple[int, int] | None:
     """The pair whose own correlation accounts for the matrix being nearly singular."""
     a, b = divmod(int(np.abs(np.triu(corr, 1)).argmax()), len(corr))
-    gap = 1 - abs(corr[a, b])
-    return (a, b) if gap < np.clip(10 * np.linalg.eigvalsh(corr)[0], 1e-3, 0.25) else None
+    return (a, b) if abs(corr[a, b]) > 0.999 or np.count_nonzero(_dependence(corr)) == 2 else None
+
+
+def _dependence(corr: Array) -> Array:
+    """Which responses take part in the combination of least variance."""
+    return np.abs(np.linalg.eigh(corr)[1][:, 0]) > 0.1
 
 
 def _singular(table: Table, corr: Array) -> str:
-    direction = np.linalg.eigh(corr)[1][:, 0]
-    members = involved(direction * (np.abs(direction) > 0.1), table.responses)
+    members = involved(_dependence(corr), table.responses)
     return f"a singular one, with a multiple correlation of 1 among {members}"

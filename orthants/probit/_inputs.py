@@ -130,7 +130,7 @@ def code_responses(columns: Sequence[pd.Series], names: Sequence[str]) -> tuple[
             raise ValueError(
                 f"response {name!r} must be 0/1, boolean or two-level text, but it holds {shown}"
             )
-        coded.append(np.where(column.isna(), np.nan, column.isin([event])))
+        coded.append(np.where(column.isna(), np.nan, column.isin([event]).to_numpy(bool)))
     return np.column_stack(coded), list(dict.fromkeys(events))
 
 
@@ -177,7 +177,7 @@ def distinct_names(argument: str, labels: Iterable[Any], count: int) -> list[str
 
 def _unmasked(argument: str, values: Any) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(object).filled(np.nan)
+        return np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -170,7 +170,7 @@ class _Run:
             information, cautions = products, (_NOISY_INFORMATION,)
         details: dict[str, float] = {
             "iterations": self.iterations,
-            "shortfall": gradient @ newton_step(information, gradient) / 2,
+            "shortfall": float(gradient @ newton_step(information, gradient)) / 2,
             **(self._particle_likelihood() if self.sampled else {}),
         }
         free = structure.free(self.theta)

@@ -35,7 +35,7 @@ def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> li
             if values.shape[1] != 1:
                 raise ValueError(f"response {name!r} must be one column of 0/1 or booleans")
             # A comparison would turn a missing value into False.
-            known = data[_variables(spec, "data")].notna().all(axis=1)
+            known = _complete_rows(spec, data)
             columns.append(pd.Series(np.where(known, values[:, 0], np.nan), name=name))
     return columns
 
@@ -49,14 +49,15 @@ def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Ter
     with _explained(formula):
         fresh = _formulaic().ModelSpec(formula=_parse(formula, available).rhs)
         matrix, spec = _materialise(copy.deepcopy(fresh), data, context)
-        complete = data[_variables(spec, "data")].notna().all(axis=1).to_numpy()
+        complete = _complete_rows(spec, data)
         if np.isnan(matrix).all() and complete.any():
             # One missing value has spoilt a statistic such as a centre.
             matrix[complete], spec = _materialise(fresh, data[complete], context)
     if np.isinf(matrix).any():
         row, column = np.argwhere(np.isinf(matrix))[0]
         raise ValueError(f"covariate {spec.column_names[column]!r} is infinite in row {row}")
-    outside = {name: context[name] for name in _variables(spec, "context") if name in context}
+    roots = sorted({_root(name) for name in spec.variables_by_source.get("context", ())})
+    outside = {name: context[name] for name in roots if name in context}
     terms = {
         "formula": formula,
         "available": available,
@@ -132,14 +133,25 @@ def _parse(formula: str, available: list[Any]) -> Any:
 
 
 def _materialise(spec: Any, data: pd.DataFrame, context: Context) -> tuple[Array, Any]:
-    kept = spec.get_model_matrix(data.reset_index(drop=True), context=context)
+    # formulaic takes pandas' nullable strings for numbers.
+    texts = {name: object for name, kind in data.dtypes.items() if isinstance(kind, pd.StringDtype)}
+    kept = spec.get_model_matrix(data.astype(texts).reset_index(drop=True), context=context)
     matrix = np.full((len(data), kept.shape[1]), np.nan)
     matrix[kept.index] = kept.to_numpy(dtype=float)
     return matrix, kept.model_spec
 
 
-def _variables(spec: Any, source: str) -> list[str]:
-    return sorted({str(name.root) for name in spec.variables_by_source.get(source, ())})
+def _complete_rows(spec: Any, data: pd.DataFrame) -> Array:
+    """Which rows have a value in every column that the terms use."""
+    used = {str(part) for name in spec.variables for part in (name, _root(name))}
+    # formulaic misses a name with a dot, which it reads as an attribute.
+    text = str(spec.formula)
+    columns = [name for name in data.columns if name in used or f"`{name}`" in text]
+    return data[columns].notna().all(axis=1).to_numpy()
+
+
+def _root(variable: str) -> str:
+    return str(variable).partition(".")[0]
 
 
 def _is_constant(value: Any) -> bool:

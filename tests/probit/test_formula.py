@@ -38,10 +38,11 @@ def test_absent_rows_and_missing_responses_are_the_same(cities):
     assert absent.nobs == data["id"][~gone].nunique()
 
 
-@pytest.mark.parametrize("term", ["smoke", "center(smoke)", "C(smoke)"])
+@pytest.mark.parametrize("term", ["smoke", "center(smoke)", "C(smoke)", "center(`a.b`)", "text"])
 def test_a_missing_covariate_drops_only_its_response(cities, term):
     data = six_cities()
     holed = data.assign(smoke=data["smoke"].mask(data.index % 500 == 1))
+    holed["a.b"], holed["text"] = holed["smoke"], holed["smoke"].astype("string")
     with pytest.warns(ProbitWarning, match="missing covariates: 5 observed responses"):
         model = cities("ar1", holed, f"wheeze ~ {term}")
     expected = cities("ar1", holed.dropna(), f"wheeze ~ {term}").fit()
