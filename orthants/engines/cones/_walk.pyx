@@ -254,7 +254,9 @@ cdef class Walk:
             vector = frame.free + place * p
             along = dot(vector, child.normal, p)
             combine(child.free + k * p, 1, vector, -along, child.normal, p)
-            normalise(child.free + k * p, p)
+            # Updated, not taken from the vectors, so that a tiny cosine keeps its digits.
+            child.members[k].cosine -= along * child.sigma
+            child.members[k].cosine /= normalise(child.free + k * p, p)
 
         child.weight = frame.weight * side if self.miwa else frame.weight
         if not self.miwa:  # theorem 1: the cones on one side alternate, and earlier faces turn
@@ -276,25 +278,27 @@ cdef class Walk:
         cdef const double* fixed
         cdef double cosine, coefficient, dropped = 0, skew = 0, miss
         cdef bint any_negative = False
+        # Section 3.1. Dropping a coefficient turns a face by as much; but between two nearly
+        # opposite edges of Miwa's, it turns the face that they span by that over their angle.
+        cdef double unit = child.sigma if self.miwa else 1
         memset(child.pivot, 0, p * sizeof(double))
         for k in range(child.size):
             fixed = &self.fixed[child.members[k].index, 0]
-            cosine = dot(frame.pivot, child.free + k * p, p)
+            cosine = child.members[k].cosine
             coefficient = cosine / dot(fixed, child.free + k * p, p)
             skew = max(skew, fabs(dot(fixed, child.normal, p)))
-            if fabs(coefficient) > self.threshold:  # section 3.1
+            if fabs(coefficient) > self.threshold * unit:
                 combine(child.pivot, 1, child.pivot, coefficient, fixed, p)
                 any_negative |= cosine < 0
             else:
                 dropped += fabs(coefficient)
-                cosine = 0
-            child.members[k].cosine = cosine
+                child.members[k].cosine = 0
 
         # With A V = I, the fixed vectors are orthogonal to the normal and rebuild the old pivot.
         combine(self.scratch, 1, frame.pivot, -1, child.pivot, p)
         combine(self.scratch, 1, self.scratch, -child.sigma, child.normal, p)
         miss = sqrt(dot(self.scratch, self.scratch, p)) + skew
-        self.neglected += miss
+        self.neglected += miss + dropped / unit
         self.instability = max(self.instability, miss - dropped)
 
         child.rho = normalise(child.pivot, p)

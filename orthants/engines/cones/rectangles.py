@@ -130,7 +130,6 @@ class _Sum:
         _check_cones(dissection, len(bounded))
         p, cones = len(lower), dissection.cones * 2 ** len(bounded)
         steps = np.empty(int(min(self.chunk, p * dissection.cones)), STEP)
-        rounding = p * _EPSILON / dissection.clearance.min()  # of the Cholesky factor
         instability = 0.0
         for at_far_end in itertools.product((0, 1), repeat=len(bounded)):
             corner = lower.copy()
@@ -138,16 +137,20 @@ class _Sum:
             walk, distance = dissection.walk(corner, signs)
             while count := walk.fill(steps):
                 self._add(steps[:count], (-1) ** sum(at_far_end), self.tally.cones / cones)
-            # Turning a cone by an angle moves the mass by that angle times its distance.
-            self.tally.add_error(rounding + walk.neglected * (1 + distance))
+            # Miwa's cones turn about their apex, which the mass feels times its distance.
+            lever = 1 + distance if dissection.method == "miwa" else 1
+            rounding = p * (1 + abs(corner).max()) / dissection.clearance.min()  # of A and V
+            rounding += dissection.cones * distance  # of the cones' limits
+            self.tally.add_error(_EPSILON * rounding + walk.neglected * lever)
             instability = max(instability, walk.instability)
         return instability
 
     def result(self) -> tuple[float, float, float]:
         value, error, scale = self.tally.value, self.tally.error, self.tally.scale
-        if value <= 0 and error > 0:  # nothing is known but the bound, so let that set the scale
-            return 0.0, 1.0, min(scale + math.log(error), 0.0)
-        return value, error, scale
+        log_error = min(scale + math.log(error), 0.0)  # no probability is off by more than one
+        if value <= 0:  # nothing is known but the bound, so let that set the scale
+            return 0.0, 1.0, log_error
+        return value, error if log_error < 0 else math.exp(-scale), scale
 
     def _add(self, steps: Steps, sign: int, done: float) -> None:
         self.monitor.tick((self.row + done) / self.rows)

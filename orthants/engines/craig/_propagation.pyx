@@ -215,7 +215,7 @@ cdef class Propagation:
     cdef double plan_forward(self, const State* before, const Step* step) noexcept nogil:
         """Shared steps cannot look ahead: the spacing shrinks, and is reset below Delta / 2."""
         if before and not before.is_normal and prefers_filter(step.sigma, self.points, self.switch):
-            if fabs(step.rho) * before.spacing >= 0.5:
+            if fabs(step.rho) * before.spacing >= 0.49:  # rho = 1/2 must not be a tie
                 return fabs(step.rho) * before.spacing
         return 1
 

@@ -23,7 +23,7 @@ cdef enum:
 cdef double REACH = 8.5
 cdef double RESOLVED = 0.5  # the narrowest feature that the usual panels follow
 cdef double WIDEST_PANEL = 4.25  # on the coarse grid; wider ones could not estimate an error
-cdef double ROUNDING = 4e-15
+cdef double ROUNDING = 2e-14
 
 cdef struct Panel:
     double end, centre, inverse_half
@@ -76,7 +76,7 @@ cdef void half_line_masses(
     const Curve* curve, const double* ends, bint upward, Py_ssize_t* cursor, double* masses
 ) noexcept nogil:
     """The mass above (or below) each of NODES ends; `cursor` is a panel near them."""
-    cdef const Panel* panel = curve.panels + cursor[0]
+    cdef Panel* panel = curve.panels + cursor[0]
     cdef const double* c
     cdef double x, s, q, top = curve.panels[curve.count - 1].end
     cdef int j
@@ -89,7 +89,7 @@ cdef void half_line_masses(
             panel += 1
         while panel != curve.panels and x < (panel - 1).end:
             panel -= 1
-        c = panel.powers
+        c = &panel.powers[0]
         s = (x - panel.centre) * panel.inverse_half
         q = (c[0] + s * c[1]) + s * s * (c[2] + s * c[3])
         q = s * (q + (s * s) * (s * s) * ((c[4] + s * c[5]) + s * s * (c[6] + s * c[7])))
