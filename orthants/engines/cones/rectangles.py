@@ -47,6 +47,7 @@ def solve(
     corr = problem.corr
     band = corr if isinstance(corr, Band) and _is_one_cone(problem, corr, scheme) else None
     registers = p if band is None else 1
+    check_dimension(registers, scheme.method)  # before a band is made dense
     check_memory(
         (registers + 4) * scheme.register_bytes + p * STEP.itemsize,
         request.memory,
@@ -85,7 +86,6 @@ def _orient(lower: Floats, upper: Floats, width: Floats) -> tuple[Floats, Floats
 
 def _dissect_row(problem: Problem, scheme: Scheme) -> Dissection:
     p = problem.dimension
-    check_dimension(p, scheme.method)  # before a band is made dense
     # What arrives may be one block of the user's problem, too small to hold their start.
     start = scheme.start if scheme.start is not None and scheme.start < p else None
     return dissect(problem.matrices()[0], scheme.method, start, scheme.threshold, MOST_CONES)
@@ -147,10 +147,12 @@ class _Sum:
 
     def result(self) -> tuple[float, float, float]:
         value, error, scale = self.tally.value, self.tally.error, self.tally.scale
-        log_error = min(scale + math.log(error), 0.0)  # no probability is off by more than one
+        log_error = scale + math.log(error)
         if value <= 0:  # nothing is known but the bound, so let that set the scale
-            return 0.0, 1.0, log_error
-        return value, error if log_error < 0 else math.exp(-scale), scale
+            return 0.0, 1.0, min(log_error, 0.0)
+        if log_error > 0:  # no probability is off by more than one
+            return value * math.exp(scale), 1.0, 0.0
+        return value, error, scale
 
     def _add(self, steps: Steps, sign: int, done: float) -> None:
         self.monitor.tick((self.row + done) / self.rows)

@@ -4,6 +4,8 @@ Grids of one spacing share a table of coefficients. Any others, which the note d
 the same coefficients point by point.
 """
 
+import numpy as np
+
 from libc.math cimport ceil, fabs, floor
 from libc.string cimport memset
 
@@ -312,3 +314,19 @@ cdef void add_edge(const Transfer* transfer, bint at_end, double* scratch) noexc
         spread(transfer, &smoothed, source.end, -1, transfer.factor, scratch)
     else:
         spread(transfer, &smoothed, source.start, 1, transfer.factor, scratch)
+
+
+def filter_grid(const double[::1] values, double mu, double sigma, double spacing, Py_ssize_t count):
+    """One step in the units of equation (3), for checking the coefficients against it.
+
+    The source has unit spacing, and the target starts at mu~ = `mu`. `sigma` is sigma~.
+    """
+    cdef double[::1] target = np.zeros(count)
+    cdef Transfer transfer
+    transfer.source = Grid(0, len(values) - 1, 1, <double*> &values[0], len(values), 1)
+    transfer.target = Grid(mu, mu + (count - 1) * spacing, spacing, &target[0], count, 1)
+    transfer.sigma, transfer.factor, transfer.reach, transfer.edged = sigma, sigma, 9, [1, 1]
+    cdef double[::1] scratch = np.empty(scratch_size(&transfer))
+    if crop(&transfer):
+        apply_filter(&transfer, &scratch[0])
+    return target.base

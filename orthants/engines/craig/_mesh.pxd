@@ -1,6 +1,6 @@
 """The grids that hold one psi_n: a single one, unless a sharp feature or an upper limit needs more."""
 
-from libc.math cimport ceil, floor, ldexp
+from libc.math cimport INFINITY, ceil, floor, ldexp
 from libc.stdlib cimport realloc
 from libc.string cimport memset
 
@@ -38,21 +38,32 @@ cdef inline void append_grid(
 
 
 cdef inline void cover(
-    Mesh* mesh, Region region, double spacing, double fewest, bint may_overshoot
+    Mesh* mesh, const Region* regions, int count, double spacing, double fewest
 ) noexcept nogil:
-    """A long region keeps the planned spacing, which lets the filter use one table."""
-    cdef double h = ldexp(spacing, -region.level), length = region.end - region.start
-    cdef double intervals = max(ceil(length / h), fewest), joint
-    if may_overshoot:
-        append_grid(mesh, region.start, region.start + intervals * h, h, intervals)
-    elif intervals < 24:
-        append_grid(mesh, region.start, region.end, length / intervals, intervals)
-    else:
-        intervals = floor(length / h - 0.5)
-        joint = region.start + intervals * h
-        append_grid(mesh, region.start, joint, h, intervals)
-        if joint < region.end:
-            append_grid(mesh, joint, region.end, (region.end - joint) / 3, 3)
+    """Where it can, a region keeps the planned spacing, which lets the filter use one table."""
+    cdef double h, intervals, joint, room, end, start = regions[0].start if count else 0
+    cdef int k
+    mesh.count = 0
+    for k in range(count):
+        h, end = ldexp(spacing, -regions[k].level), regions[k].end
+        intervals = max(ceil((end - start) / h), fewest)
+        joint = start + intervals * h
+        if k == count - 1:
+            room = INFINITY if mesh.open_end else end
+        else:  # it may run on into a coarser region
+            room = regions[k + 1].end if regions[k + 1].level < regions[k].level else end
+        if joint < room and room > end:
+            end = joint
+            append_grid(mesh, start, end, h, intervals)
+        elif intervals < 24:
+            append_grid(mesh, start, end, (end - start) / intervals, intervals)
+        else:
+            intervals = floor((end - start) / h - 0.5)
+            joint = start + intervals * h
+            append_grid(mesh, start, joint, h, intervals)
+            if joint < end:
+                append_grid(mesh, joint, end, (end - joint) / 3, 3)
+        start = end
 
 
 cdef inline int allocate(Mesh* mesh) except -1 nogil:

@@ -24,6 +24,8 @@ cdef enum:
     BATCH = 64
 
 cdef double RESOLVED = 0.25  # the narrowest feature that the spacing Delta follows
+cdef double FIRST_SPACING = 0.5  # of the forward plan, over Delta: G points from zero to U
+cdef double LEAST_SPACING = 0.245  # off a round number, so that rho = 1/2 is no tie
 cdef double NEGLIGIBLE = 1e-17  # a correlation that is effectively zero
 cdef double LONGEST_FILTER = 2e8  # cycles; a longer one would hold up Ctrl-C
 cdef double ROUNDING = 1e-13  # of the filter's coefficients, relative
@@ -213,11 +215,11 @@ cdef class Propagation:
         return self.lay_out(state, step, 1)
 
     cdef double plan_forward(self, const State* before, const Step* step) noexcept nogil:
-        """Shared steps cannot look ahead: the spacing shrinks, and is reset below Delta / 2."""
+        """Shared steps cannot look ahead, so the spacing shrinks until it has to be reset."""
         if before and not before.is_normal and prefers_filter(step.sigma, self.points, self.switch):
-            if fabs(step.rho) * before.spacing >= 0.49:  # rho = 1/2 must not be a tie
+            if fabs(step.rho) * before.spacing >= LEAST_SPACING:
                 return fabs(step.rho) * before.spacing
-        return 1
+        return FIRST_SPACING
 
     cdef int lay_out(self, State* state, const Step* step, int coarse) except -1 nogil:
         cdef Mesh* mesh = &state.meshes[coarse]
@@ -225,13 +227,11 @@ cdef class Propagation:
         cdef double spacing = state.spacing * 2 * self.reach / (self.points >> coarse)
         cdef Region window = Region(max(state.lower, -reach), min(state.upper, reach), 0)
         cdef Region regions[MOST_REGIONS]
-        cdef int k, count = plan_regions(
+        cdef int count = plan_regions(
             &state.features, window, INFINITY, self.reach, RESOLVED * state.spacing, regions
         )
         mesh.open_start, mesh.open_end = state.lower < -reach, state.upper > reach
-        mesh.count = 0
-        for k in range(count):
-            cover(mesh, regions[k], spacing, 3 if coarse else 6, mesh.open_end and k == count - 1)
+        cover(mesh, regions, count, spacing, 3 if coarse else 6)
         if mesh.count == 1 and not (mesh.open_start or mesh.open_end):
             mesh.grids[0].spacing = step.width / (mesh.grids[0].count - 1)  # exact, however narrow
         return allocate(mesh)

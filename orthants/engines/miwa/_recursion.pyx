@@ -128,6 +128,15 @@ cdef void accumulate(Curve* curve) noexcept nogil:
     curve.mass = below
 
 
+cdef double roughness(const Curve* curve) noexcept nogil:
+    """A share of the highest terms. It lies between the usual errors of the two grids."""
+    cdef double total = 0
+    cdef Py_ssize_t k
+    for k in range(curve.count):
+        total += fabs(curve.panels[k].powers[NODES - 1])
+    return 1e-4 * total
+
+
 cdef inline double mass_of(const Panel* panel) noexcept nogil:
     return 2 * ((panel.powers[0] + panel.powers[2]) + (panel.powers[4] + panel.powers[6]))
 
@@ -198,7 +207,7 @@ cdef class Recursion:
         for grid in range(2):
             self.build(state, before, step, grid, start)
         step.fine, step.coarse = state.curves[0].mass, state.curves[1].mass
-        step.doubt = ROUNDING * fabs(step.fine)
+        step.doubt = ROUNDING * step.fine + roughness(&state.curves[0])
         state[0], self.states[step.target] = self.states[step.target], state[0]
         return 0
 
