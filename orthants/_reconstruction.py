@@ -176,7 +176,8 @@ def reconstruct(
     -------
     plan
         ``len(plan)`` counts the final cones. Iterating yields them, each with its `sign`, `faces`,
-        `edges` and `rho`. ``plan.probability(mu, algorithm=None)`` is P(X >= 0) for X ~ N(mu, Sigma).
+        `edges` and `rho`. ``plan.probability(mu, algorithm=None)`` is P(X >= 0) for
+        X ~ N(mu, Sigma).
 
     Examples
     --------

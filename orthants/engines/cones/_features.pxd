@@ -60,7 +60,7 @@ cdef inline int plan_regions(
     const Features* features, Region window, double cut, double reach, double resolved,
     Region* regions
 ) noexcept nogil:
-    """Divide `window` among the features narrower than `resolved`, and at `cut`; count the parts."""
+    """Divide `window` among the features narrower than `resolved`, and at `cut`; return a count."""
     cdef Region patches[MOST_FEATURES]
     cdef Region patch
     cdef const Feature* feature

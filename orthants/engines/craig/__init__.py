@@ -1,4 +1,4 @@
-"""Craig's (2008) edge-orthoscheme reconstruction, and the grid propagation of his technical note."""
+"""Craig's (2008) edge-orthoscheme reconstruction, and his (2007) grid propagation."""
 
 from orthants._simd import prefer_vector_builds
 

@@ -1,3 +1,5 @@
+from orthants._numerics.lanes cimport load, vec
+
 cdef enum:
     TERMS = 15  # of the series: orders 0 to 14
     PADDING = 40  # doubles beyond their data that vector loops may touch
@@ -26,3 +28,8 @@ cdef bint shares_lattice(const Transfer* transfer) noexcept nogil
 cdef double filter_work(const Transfer* transfer) noexcept nogil
 cdef Py_ssize_t scratch_size(const Transfer* transfer) noexcept nogil
 cdef void apply_filter(const Transfer* transfer, double* scratch) noexcept nogil
+
+
+cdef inline vec counting_from(Py_ssize_t first) noexcept nogil:
+    cdef double[8] numbers = [0, 1, 2, 3, 4, 5, 6, 7]
+    return load(numbers) + <double> first

@@ -24,7 +24,6 @@ cdef struct Smoothed:  # a shape convolved with a normal density of standard dev
 
 cdef Shape[5] SHAPES  # four for an edge, then the interior
 cdef double[TERMS][TERMS] HERMITE
-cdef double[8] LANE_NUMBERS = [0, 1, 2, 3, 4, 5, 6, 7]
 
 
 cdef void tabulate():
@@ -133,7 +132,7 @@ cdef void sample(
     cdef Py_ssize_t k
     cdef vec u
     for k in range((last - first + WIDTH) // WIDTH):
-        u = (offset + (load(LANE_NUMBERS) + <double> (first + k * WIDTH)) * spacing) * per_unit
+        u = (offset + counting_from(first + k * WIDTH) * spacing) * per_unit
         if smoothed.width > SERIES_FROM:
             store(out + k * WIDTH, by_series(smoothed, u))
         else:
@@ -222,7 +221,9 @@ cdef void apply_filter(const Transfer* transfer, double* scratch) noexcept nogil
             add_edge(transfer, end, scratch)
 
 
-cdef void through_table(const Transfer* transfer, const Smoothed* xi, double* scratch) noexcept nogil:
+cdef void through_table(
+    const Transfer* transfer, const Smoothed* xi, double* scratch
+) noexcept nogil:
     """Point j of the target takes xi_m times point j - m of the source."""
     cdef const Grid* source = &transfer.source
     cdef const Grid* target = &transfer.target
@@ -316,7 +317,7 @@ cdef void add_edge(const Transfer* transfer, bint at_end, double* scratch) noexc
         spread(transfer, &smoothed, source.start, 1, transfer.factor, scratch)
 
 
-def filter_grid(const double[::1] values, double mu, double sigma, double spacing, Py_ssize_t count):
+def filter_grid(const double[::1] values, double mu, double sigma, double spacing, int count):
     """One step in the units of equation (3), for checking the coefficients against it.
 
     The source has unit spacing, and the target starts at mu~ = `mu`. `sigma` is sigma~.
@@ -325,7 +326,8 @@ def filter_grid(const double[::1] values, double mu, double sigma, double spacin
     cdef Transfer transfer
     transfer.source = Grid(0, len(values) - 1, 1, <double*> &values[0], len(values), 1)
     transfer.target = Grid(mu, mu + (count - 1) * spacing, spacing, &target[0], count, 1)
-    transfer.sigma, transfer.factor, transfer.reach, transfer.edged = sigma, sigma, 9, [1, 1]
+    transfer.sigma, transfer.factor, transfer.reach = sigma, sigma, 9
+    transfer.edged = [True, True]
     cdef double[::1] scratch = np.empty(scratch_size(&transfer))
     if crop(&transfer):
         apply_filter(&transfer, &scratch[0])

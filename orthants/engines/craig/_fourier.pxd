@@ -16,7 +16,7 @@ cdef struct Tile:  # one row of the batch: a block of inputs, transformed onto a
     int kernel  # the row that holds its chirp; a chirp's own is itself
 
 cdef class Fourier:
-    cdef object batch, store
+    cdef object batch, storage
     cdef double* rows
     cdef double* spectra
     cdef Tile tiles[MOST_ROWS]

@@ -15,8 +15,10 @@ from scipy.fft import fft, ifft
 from libc.math cimport INFINITY, M_PI, ceil, cos, exp, sin
 from libc.string cimport memset
 
-from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec
-from orthants.engines.craig._filter cimport TERMS, Grid, Shape, edge_shape, interior_shape
+from orthants._numerics.lanes cimport WIDTH, splat, store, vec
+from orthants.engines.craig._filter cimport (
+    TERMS, Grid, Shape, counting_from, edge_shape, interior_shape
+)
 
 cdef enum:
     LENGTH = 256  # of a row
@@ -26,7 +28,6 @@ cdef enum:
 
 cdef double REACH = 8.8  # exp(-REACH^2 / 2) is below rounding
 cdef double SERIES_TO = 0.5  # Filon's angle below which the closed form cancels
-cdef double[8] LANE_NUMBERS = [0, 1, 2, 3, 4, 5, 6, 7]
 
 
 cdef void chirp(
@@ -38,7 +39,7 @@ cdef void chirp(
     cdef Py_ssize_t k
     cdef int n
     for k in range((count + WIDTH - 1) // WIDTH):
-        j = load(LANE_NUMBERS) + <double> (k * WIDTH)
+        j = counting_from(k * WIDTH)
         x = a * per_turn + j * (b * per_turn + j * (c * per_turn))
         x = (x - ((x + 6755399441055744.0) - 6755399441055744.0)) * (M_PI / 2)
         # Taylor's series for a quarter of the angle, within pi / 4, then two doublings.
@@ -48,7 +49,7 @@ cdef void chirp(
             real = 1.0 - square * (1.0 / (n * (n - 1))) * real
             imaginary = 1.0 - square * (1.0 / (n * (n + 1))) * imaginary
         imaginary = imaginary * x
-        for n in range(2):
+        for _ in range(2):
             real, imaginary = (real - imaginary) * (real + imaginary), 2.0 * real * imaginary
         store(cosines + k * WIDTH, real)
         store(sines + k * WIDTH, imaginary)
@@ -185,9 +186,9 @@ cdef class Fourier:
 
     def __cinit__(self):
         cdef double complex[:, ::1] batch = np.empty((MOST_ROWS, LENGTH), complex)
-        cdef double[::1] store = np.empty(2 * FREQUENCIES * MOST_BLOCKS)
+        cdef double[::1] spectra = np.empty(2 * FREQUENCIES * MOST_BLOCKS)
         self.batch, self.rows = batch.base, <double*> &batch[0, 0]
-        self.store, self.spectra = store.base, &store[0]
+        self.storage, self.spectra = spectra.base, &spectra[0]
 
     cdef int add(self, const Transfer* transfer) except -1 nogil:
         cdef const Grid* source = &transfer.source

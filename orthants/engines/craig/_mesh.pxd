@@ -1,4 +1,4 @@
-"""The grids that hold one psi_n: a single one, unless a sharp feature or an upper limit needs more."""
+"""The grids that hold one psi_n: one, unless a sharp feature or an upper limit needs more."""
 
 from libc.math cimport INFINITY, ceil, floor, ldexp
 from libc.stdlib cimport realloc

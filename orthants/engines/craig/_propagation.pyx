@@ -15,7 +15,8 @@ from orthants.engines.cones._features cimport (
 )
 from orthants.engines.cones._step cimport Step
 from orthants.engines.craig._filter cimport (
-    PADDING, Grid, Transfer, apply_filter, crop, filter_work, integral, scratch_size, shares_lattice
+    PADDING, Grid, Transfer, apply_filter, counting_from, crop, filter_work, integral,
+    scratch_size, shares_lattice
 )
 from orthants.engines.craig._fourier cimport Fourier, fourier_work
 from orthants.engines.craig._mesh cimport Mesh, allocate, cover, reserve
@@ -23,14 +24,16 @@ from orthants.engines.craig._mesh cimport Mesh, allocate, cover, reserve
 cdef enum:
     BATCH = 64
 
-cdef double RESOLVED = 0.25  # the narrowest feature that the spacing Delta follows
+# The narrowest feature that the spacing Delta follows, and the fewest intervals across any: with
+# fewer, the coarse grid is no longer clearly the worse.
+cdef double RESOLVED = 0.25
+cdef double FEWEST_ACROSS = 4
 cdef double FIRST_SPACING = 0.5  # of the forward plan, over Delta: G points from zero to U
 cdef double LEAST_SPACING = 0.245  # off a round number, so that rho = 1/2 is no tie
 cdef double NEGLIGIBLE = 1e-17  # a correlation that is effectively zero
 cdef double LONGEST_FILTER = 2e8  # cycles; a longer one would hold up Ctrl-C
 cdef double ROUNDING = 1e-13  # of the filter's coefficients, relative
 cdef double NOISE = 4e-15  # of a transform, relative to the peak
-cdef double[8] LANE_NUMBERS = [0, 1, 2, 3, 4, 5, 6, 7]
 
 cdef struct State:
     Mesh meshes[2]  # fine and coarse
@@ -66,7 +69,7 @@ def plan_backward(Step[::1] steps, double G, double S):
 
 
 cdef void carry_features(
-    const State* before, const Step* step, double reach, Features* features
+    const State* before, const Step* step, double reach, double resolved, Features* features
 ) noexcept nogil:
     """Each limit so far has left a step in psi, which every later convolution widens."""
     cdef Feature feature
@@ -90,12 +93,12 @@ cdef void carry_features(
             hypot(rho * feature.narrowest, step.sigma),
             hypot(rho * feature.widest, step.sigma),
         )
-        if feature.narrowest < 2 * RESOLVED:
+        if feature.narrowest < 2 * resolved:  # a spacing is at most 2 Delta
             add_feature(features, feature, reach)
 
 
 cdef inline vec places(const Grid* grid, Py_ssize_t first) noexcept nogil:
-    return grid.start + (load(LANE_NUMBERS) + <double> first) * grid.spacing
+    return grid.start + counting_from(first) * grid.spacing
 
 
 cdef void fill_density(const Grid* grid, double factor) noexcept nogil:
@@ -106,7 +109,9 @@ cdef void fill_density(const Grid* grid, double factor) noexcept nogil:
         store(grid.values + k * WIDTH, (0.3989422804014327 * factor) * vexp(-0.5 * x * x))
 
 
-cdef Grid times_chance(const Grid* grid, const Step* step, double lower, double* out) noexcept nogil:
+cdef Grid times_chance(
+    const Grid* grid, const Step* step, double lower, double* out
+) noexcept nogil:
     """The values times P(rho x + sigma Z >= lower)."""
     cdef Grid product = grid[0]
     cdef Py_ssize_t k
@@ -119,13 +124,13 @@ cdef Grid times_chance(const Grid* grid, const Step* step, double lower, double*
 
 
 cdef double roughness(const Grid* grid) noexcept nogil:
-    """The integral of the absolute error of the cubic interpolant, from fourth differences."""
+    """Four times the absolute error of the cubic interpolant, integrated; by fourth differences."""
     cdef const double* v = grid.values
     cdef double total = 0
     cdef Py_ssize_t k
     for k in range(grid.count - 4):
         total += fabs(v[k] + v[k + 4] - 4 * (v[k + 1] + v[k + 3]) + 6 * v[k + 2])
-    return 11.0 / 720 * grid.spacing * total
+    return 4 * 11.0 / 720 * grid.spacing * total
 
 
 cdef Grid scaled(Grid grid, double rho) noexcept nogil:
@@ -153,7 +158,7 @@ cdef class Propagation:
     cdef Task tasks[BATCH]
     cdef int task_count
     cdef double* scratch
-    cdef double switch
+    cdef double switch, resolved
     cdef Fourier fourier
     cdef readonly Py_ssize_t points
     cdef readonly double reach
@@ -163,6 +168,7 @@ cdef class Propagation:
         if self.registers == NULL:
             raise MemoryError
         self.register_count, self.points, self.reach, self.switch = registers, G, U, S
+        self.resolved = max(RESOLVED, FEWEST_ACROSS * 2 * U / G)
         self.fourier = Fourier()
 
     def __dealloc__(self):
@@ -194,7 +200,7 @@ cdef class Propagation:
         self.task_count += 1
         if (
             step.weight and before and step.width == INFINITY
-            and step.sigma >= RESOLVED * before.spacing * fabs(step.rho)
+            and step.sigma >= self.resolved * before.spacing * fabs(step.rho)
         ):
             return 0
 
@@ -210,7 +216,7 @@ cdef class Propagation:
         state.spacing = step.spacing or self.plan_forward(before, step)
         state.features.count = 0
         if before:
-            carry_features(before, step, self.reach, &state.features)
+            carry_features(before, step, self.reach, self.resolved, &state.features)
         self.lay_out(state, step, 0)
         return self.lay_out(state, step, 1)
 
@@ -228,7 +234,7 @@ cdef class Propagation:
         cdef Region window = Region(max(state.lower, -reach), min(state.upper, reach), 0)
         cdef Region regions[MOST_REGIONS]
         cdef int count = plan_regions(
-            &state.features, window, INFINITY, self.reach, RESOLVED * state.spacing, regions
+            &state.features, window, INFINITY, self.reach, self.resolved * state.spacing, regions
         )
         mesh.open_start, mesh.open_end = state.lower < -reach, state.upper > reach
         cover(mesh, regions, count, spacing, 3 if coarse else 6)
@@ -248,7 +254,6 @@ cdef class Propagation:
             self.fourier.finish()
             for k in range(self.task_count):
                 if self.tasks[k].wave == wave:
-                    self.tasks[k].step.doubt = 0
                     self.tasks[k].step.fine = self.weigh(&self.tasks[k], 0)
                     self.tasks[k].step.coarse = self.weigh(&self.tasks[k], 1)
         return 0
@@ -293,11 +298,12 @@ cdef class Propagation:
         return 0
 
     cdef int convolve(self, const Transfer* transfer) except -1 nogil:
-        """S chooses; but a filter between different spacings is slow, so it has to be the cheaper."""
+        """S chooses, unless its choice is far slower, as a filter between two spacings can be."""
         cdef double by_filter = filter_work(transfer), by_fourier = fourier_work(transfer)
         cdef bint filtered = by_filter < by_fourier
+        cdef Py_ssize_t fewest = min(transfer.source.count, transfer.target.count)
         if not prefers_filter(transfer.sigma, self.points, self.switch):
-            filtered &= by_fourier == INFINITY or min(transfer.source.count, transfer.target.count) < 8
+            filtered &= by_fourier == INFINITY or fewest < 8
         elif shares_lattice(transfer):
             filtered |= by_filter < LONGEST_FILTER
         if not filtered:

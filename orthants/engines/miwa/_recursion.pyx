@@ -8,7 +8,7 @@ Gauss points, as the polynomials that give its integral up to any point.
 
 import numpy as np
 
-from libc.math cimport INFINITY, ceil, fabs, ldexp, sqrt
+from libc.math cimport ceil, fabs, ldexp, sqrt
 from libc.stdlib cimport calloc, free, realloc
 
 from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec, vexp_in_range
@@ -195,19 +195,16 @@ cdef class Recursion:
         cdef State* state = self.states + self.registers
         cdef State* before = self.states + step.source if step.rho else NULL
         cdef double start = image(step, 0)
-        cdef const Curve* curve
         cdef int grid
         state.features.count, state.kink = 0, start
         if before != NULL:
-            curve, start = &before.curves[0], INFINITY
-            if curve.mass > 0 and before.curves[1].mass > 0:
-                state.kink = image(step, before.kink)
-                start = image(step, REACH if step.rho > 0 else curve.start)
-                carry_features(before, step, state)
+            state.kink = image(step, before.kink)
+            start = image(step, REACH if step.rho > 0 else before.curves[0].start)
+            carry_features(before, step, state)
         for grid in range(2):
             self.build(state, before, step, grid, start)
         step.fine, step.coarse = state.curves[0].mass, state.curves[1].mass
-        step.doubt = ROUNDING * step.fine + roughness(&state.curves[0])
+        step.doubt = ROUNDING * fabs(step.fine) + roughness(&state.curves[0])
         state[0], self.states[step.target] = self.states[step.target], state[0]
         return 0
 
@@ -224,6 +221,8 @@ cdef class Recursion:
         )
         cdef double length
         cdef Py_ssize_t panels
+        if before and before.curves[grid].mass < 1e-290:
+            count = 0
         curve.start, curve.count = window.start, 0
         for r in range(count):
             length = ldexp(regions[r].end - regions[r].start, regions[r].level)
@@ -231,8 +230,6 @@ cdef class Recursion:
             reserve(curve, curve.count + panels)
             fill_region(curve, regions[r], panels, &before.curves[grid] if before else NULL, step)
         accumulate(curve)
-        if curve.mass < 1e-290:
-            curve.mass = 0
         return 0
 
 
