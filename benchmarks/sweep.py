@@ -121,8 +121,8 @@ def run():
 
 Orthants under one random correlation matrix for each dimension (a Wishart's, on 2p degrees of
 freedom), with limits from N(0.7, 0.6²). The whole call is timed, argument checks included. Peers
-run at their defaults, and their error is their distance from our value. Where the ratio is below 1 a
-peer is faster, at the error shown.
+run at their defaults, and their error is their distance from our value. Where the ratio is below 1
+a peer is faster, at the error shown.
 
 {against_peers()}
 
