@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(shell find orthants -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: run test lint docs bench clean
+.PHONY: run test lint docs bench clean r-packages
 
 run: .venv/built
 	$(BIN)/python vignettes/nine_dimensions.py
@@ -13,7 +13,7 @@ test: .venv/built .venv/tools
 lint: .venv/built .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	@echo cython-lint; $(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/mypy
 	.ci/lint-r
 
@@ -27,6 +27,9 @@ clean:
 	rm -rf .venv build
 	find orthants -name '*.so' -delete
 
+r-packages:
+	@.ci/install-r
+
 .venv/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
@@ -39,8 +42,7 @@ clean:
 	@touch $@
 
 # The project is installed by now, so pip reads these extras from it and builds nothing again.
-.venv/tools: .venv/installed
-	.ci/install-r
+.venv/tools: .venv/installed | r-packages
 	$(BIN)/pip install --quiet 'orthants[dev]'
 	if command -v R >/dev/null; then $(BIN)/pip install --quiet 'orthants[r]' || [ "$$CI" != true ]; fi
 	touch $@

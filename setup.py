@@ -25,6 +25,7 @@ INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
 }
 HEADERS = Path("orthants", "_numerics")
+SHARED = "orthants._cython_runtime"  # one copy of the code behind memoryviews, for all modules
 
 
 def extension(name, source, flags=()):
@@ -50,8 +51,12 @@ def extensions():
         for source in sorted(Path("orthants").rglob("*.pyx"))
     }
     translated = cythonize(
-        [extension(name, source) for name, source in sources.items()],
+        [
+            extension(SHARED, SHARED.replace(".", "/") + ".c"),
+            *(extension(name, source) for name, source in sources.items()),
+        ],
         build_dir="build/debug" if DEBUG else "build/release",
+        shared_utility_qualified_name=SHARED,
         nthreads=os.cpu_count() if sys.platform == "linux" else 0,
         compiler_directives={
             "language_level": 3,
@@ -65,7 +70,7 @@ def extensions():
     for plain in translated:
         yield plain
         package, _, module = plain.name.rpartition(".")
-        if "from orthants._numerics.lanes cimport" in sources[plain.name].read_text():
+        if plain.name != SHARED and "_numerics.lanes cimport" in sources[plain.name].read_text():
             for level in wider_builds():
                 name = f"{package}.{level}.{module}"
                 yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])

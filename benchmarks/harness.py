@@ -1,9 +1,11 @@
 """What the benchmarks share: clocks, R peers, peak memory, tables and figures."""
 
 import math
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -30,9 +32,20 @@ def time_r(function: str, /, *, budget: float = BUDGET, **arguments: Any) -> Tim
     return run_peer(function, budget=budget, **arguments)
 
 
+def in_turn(*timers: Callable[[], Timing], rounds: int = 5) -> list[Timing]:
+    """Each timer's best over several rounds, so that a slow spell of the machine hits all alike."""
+    timings = zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True)
+    return [min(own, key=lambda timing: timing.seconds) for own in timings]
+
+
+def python_in_turn(*functions: Callable[[], Any], rounds: int = 8) -> list[Timing]:
+    return in_turn(*(partial(run_python, f, BUDGET / rounds) for f in functions), rounds=rounds)
+
+
 def peak_memory(snippet: str, setup: str = "import orthants") -> int:
     """Bytes by which `snippet` lifts the peak resident size of a fresh process after `setup`."""
-    # Linux hands ru_maxrss down from the parent process, but starts VmHWM afresh.
+    # Linux hands ru_maxrss down from the parent process, but starts VmHWM afresh, and
+    # resets it when told 5.
     program = """
 import re, sys
 def peak():
@@ -40,12 +53,16 @@ def peak():
         return int(re.search(r"VmHWM:\\s*(\\d+)", status.read())[1]) * 1024
 names = {"__name__": "__main__"}
 exec(sys.argv[1], names)
+with open("/proc/self/clear_refs", "w") as peaks:
+    peaks.write("5")
 before = peak()
 exec(sys.argv[2], names)
 print(peak() - before)
 """
     command = [sys.executable, "-c", program, setup, snippet]
-    return int(subprocess.check_output(command, cwd=ROOT, text=True).split()[-1])
+    # Otherwise a small need is met unseen, from memory that the imports have freed.
+    environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": "4096"}
+    return int(subprocess.check_output(command, cwd=ROOT, env=environment, text=True).split()[-1])
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -5,7 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import number, peak_memory, seconds, size, table, time_python, time_r
+from benchmarks.harness import (
+    number,
+    peak_memory,
+    python_in_turn,
+    seconds,
+    size,
+    table,
+    time_python,
+    time_r,
+)
 from orthants import Craig, Miwa, ar_orthant, orthant
 
 GRIDS = (32, 64, 128, 256, 512, 1024, 2048, 4096)
@@ -74,7 +83,8 @@ def _switch_scan(grids: Sequence[int]) -> str:
     labels, ratios = [], []
     for name, function in workloads.items():
         for G in grids:
-            times = [time_python(partial(function, Craig(G=G, S=S)), 0.1).seconds for S in SWITCHES]
+            calls = (partial(function, Craig(G=G, S=S)) for S in SWITCHES)
+            times = [timing.seconds for timing in python_in_turn(*calls)]
             labels.append(f"{name}, G = {G}")
             ratios.append(np.divide(times, min(times)))
     means = np.exp(np.log(ratios).mean(axis=0))
@@ -84,7 +94,8 @@ def _switch_scan(grids: Sequence[int]) -> str:
     ]
     return (
         f"{table(['S', *map(number, SWITCHES)], rows)}\n\n"
-        f"The best S here is {SWITCHES[means.argmin()]:g}, and the default is {Craig().S:g}."
+        f"The best S here is {SWITCHES[means.argmin()]:g}. The default, Craig's {Craig().S:g}, "
+        f"takes {means[SWITCHES.index(Craig().S)] / means.min():.2f} times as long."
     )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from benchmarks.harness import seconds, table, time_python, time_r
+from benchmarks.harness import python_in_turn, seconds, table, time_python, time_r
 from orthants import Kim, pmvnorm, pmvt, qmvt
 from tests import cases, truth
 
@@ -23,10 +23,9 @@ def cost_of_t() -> str:
     rows = []
     for p in (3, 5, 6, 9, 12):
         corr, upper = dense(p)
-        normal = time_python(partial(pmvnorm, upper=upper, corr=corr)).seconds
         student = partial(pmvt, upper=upper, df=DF, corr=corr)
-        central = time_python(student).seconds
-        noncentral = time_python(partial(student, delta=0.3)).seconds
+        calls = partial(pmvnorm, upper=upper, corr=corr), student, partial(student, delta=0.3)
+        normal, central, noncentral = (timing.seconds for timing in python_in_turn(*calls))
         ratio = central / normal
         rows.append([p, seconds(normal), seconds(central), ratio, ratio <= 4, noncentral / normal])
     header = ["p", "Normal", "Central t", "Ratio", "At most 4", "Ratio, non-central t"]

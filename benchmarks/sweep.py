@@ -8,7 +8,10 @@ from scipy.stats import multivariate_normal
 
 from benchmarks import spike
 from benchmarks.harness import (
+    BUDGET,
+    in_turn,
     peak_memory,
+    python_in_turn,
     save_figure,
     seconds,
     size,
@@ -25,17 +28,17 @@ def orthant(p):
     return {"upper": rng.normal(0.7, 0.6, p), "corr": random_correlation(rng, p)}
 
 
-def ours(problem, **keywords):
-    return time_python(partial(pmvnorm, **problem, **keywords))
+def ours(problem):
+    return time_python(partial(pmvnorm, **problem), BUDGET / 5)
 
 
 def peers(problem):
-    """Each peer that takes the problem, at its defaults."""
+    """A timer for each peer that takes the problem, at its defaults."""
     p = len(problem["upper"])
     algorithms = [GenzBretz(), *[Miwa()] * (p <= 9), *[TVPACK()] * (p <= 3)]
-    return {"SciPy": time_scipy(problem)} | {
-        f"mvtnorm {type(algorithm).__name__}": time_r(
-            "mvtnorm::pmvnorm", **problem, algorithm=algorithm
+    return {"SciPy": partial(time_scipy, problem)} | {
+        f"mvtnorm {type(algorithm).__name__}": partial(
+            time_r, "mvtnorm::pmvnorm", budget=BUDGET / 5, **problem, algorithm=algorithm
         )
         for algorithm in algorithms
     }
@@ -44,7 +47,9 @@ def peers(problem):
 def against_peers():
     rows, points = [], {}
     for p in (3, 4, 6, 9, 12, 16, 20):
-        own, others = ours(orthant(p)), peers(orthant(p))
+        timers = peers(orthant(p))
+        own, *timings = in_turn(partial(ours, orthant(p)), *timers.values())
+        others = dict(zip(timers, timings, strict=True))
         fastest = min(others, key=lambda name: others[name].seconds)
         target = 10 if p <= 6 else 5 if p == 9 else None
         errors = {name: abs(timing.value - own.value) for name, timing in others.items()}
@@ -77,11 +82,15 @@ def plot(points):
 def against_itself():
     rows = []
     for p in (4, 9, 12, 16):
-        problem = orthant(p)
-        own, bare = ours(problem), time_python(spike.prepared(**problem))
+        call = partial(pmvnorm, **orthant(p))
+        own, bare, gradient, threaded = python_in_turn(
+            call,
+            spike.prepared(**orthant(p)),
+            partial(pmvnorm_grad, **orthant(p)),
+            partial(call, n_jobs=2),
+            rounds=20,
+        )
         assert abs(own.value - bare.value) < 1e-13
-        gradient = time_python(partial(pmvnorm_grad, **problem))
-        threaded = ours(problem, n_jobs=2)
         ratios = bare.seconds / own.seconds, own.seconds / threaded.seconds
         rows.append((p, *ratios, gradient.seconds / own.seconds))
     rows.append(("target", "2 from p = 9", "1.7 at p = 16", "at most 1.5"))
@@ -99,14 +108,14 @@ def other_shapes():
         ("box at ±2.5, p = 10", box, 20),
         ("100,000 bivariate points", points, 100),
     ]:
-        own, scipy = ours(problem), time_scipy(problem)
+        own, scipy = in_turn(partial(ours, problem), partial(time_scipy, problem), rounds=3)
         rows.append((name, seconds(own.seconds), scipy.seconds / own.seconds, target))
     return table(["problem", "our time", "SciPy / ours", "target"], rows)
 
 
 def time_scipy(problem):
     cdf = partial(multivariate_normal.cdf, cov=problem["corr"], lower_limit=problem.get("lower"))
-    return time_python(partial(cdf, problem["upper"]))
+    return time_python(partial(cdf, problem["upper"]), BUDGET / 5)
 
 
 def memory():

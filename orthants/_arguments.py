@@ -8,14 +8,14 @@ import numpy as np
 
 from orthants._arrays import as_floats, check_labels, entry_name, refuse_where
 from orthants._errors import warn
-from orthants._matrices import read_matrices
+from orthants._matrices import DUST, ROUNDING, read_matrices
 from orthants._memory import check_memory, memory_limit
 from orthants._problem import Band, Floats, Problem
 from orthants._scalars import one_of
-from orthants._scan import scale_limits
+from orthants._scan import scale_limits, scale_plain_problem
 
 Shape = tuple[int, ...]
-_PLAIN = frozenset({np.ndarray, float, int, list, tuple, type(None)})
+_TYPES = ("Kshirsagar", "shifted")
 
 
 @dataclass(slots=True)
@@ -53,9 +53,19 @@ def standardise(
         if sigma is not None:
             warn(f"both corr and {name} were given: {name} is ignored")
         name, matrix = "corr", corr
+
+    # On a small problem the general path below would take longer than the integral.
+    plain = scale_plain_problem(lower, upper, mean, matrix, corr is not None, ROUNDING, DUST)
+    if plain:
+        low, high, width, matrices, centre, sd = plain
+        if df is None:
+            return Standardised(Problem(low, high, width, matrices), (), centre, sd)
+        if _is_plain_df(df) and (one_of("type", type, _TYPES) == "shifted" or not centre.any()):
+            df = np.array([df], float)
+            return Standardised(Problem(low, high, width, matrices, df), (), centre, sd)
+
     vectors = {"lower": lower, "upper": upper, mean_name: mean}
-    if not {lower.__class__, upper.__class__, mean.__class__, matrix.__class__} <= _PLAIN:
-        check_labels(vectors, {name: matrix})
+    check_labels(vectors, {name: matrix})
     vectors = {key: as_floats(key, value) for key, value in vectors.items()}
     if matrix is None:
         p = max(v.shape[-1] if v.ndim else 1 for v in vectors.values())
@@ -119,7 +129,7 @@ def _assemble(
             )
         batched = batched or vector.ndim > 1
     if df is not None:
-        one_of("type", type, ("Kshirsagar", "shifted"))
+        one_of("type", type, _TYPES)
         df = _read_df(df)
         batched = batched or df.ndim > 0
 
@@ -145,15 +155,19 @@ def _assemble(
         if type == "Kshirsagar" and mean.any():
             _explain_fault(vectors)
             mean, delta, sd = _split_delta(np.broadcast_to(mean, (n, p)), sd, df)
-    problem = Problem(np.empty((n, p)), np.empty((n, p)), np.empty((n, p)), corr, df, delta)
-    if not scale_limits(lower, upper, mean, sd, problem.lower, problem.upper, problem.width):
+    low, high, width = np.empty((3, n, p))  # one block, which NumPy gives huge pages sooner
+    if not scale_limits(lower, upper, mean, sd, low, high, width):
         _explain_fault(vectors)
-    return Standardised(problem, shape, mean, sd)
+    return Standardised(Problem(low, high, width, corr, df, delta), shape, mean, sd)
+
+
+def _is_plain_df(value: Any) -> bool:
+    return isinstance(value, int | float) and 0 < value < 1e30
 
 
 def _read_df(value: Any) -> Floats:
     """Degrees of freedom, with infinity for both of mvtnorm's ways to ask for the normal."""
-    if isinstance(value, int | float) and 0 < value < 1e30:
+    if _is_plain_df(value):
         return np.array(value, float)
     df = as_floats("df", value)
     refuse_where(~(df >= 0), "df", df, "be positive (or 0 or inf, for the normal)")

@@ -16,7 +16,7 @@ def as_floats(name: str, value: Any) -> Floats:
     """A C-contiguous float64 array, which may be the caller's own. Missing values become NaN."""
     if type(value) is np.ndarray and value.dtype is _FLOAT:
         return value if value.flags.c_contiguous else np.ascontiguousarray(value)
-    if type(value) is float or type(value) is int:
+    if type(value) is float:
         return np.array(value, _FLOAT)
     try:
         given = np.asarray(value)

@@ -34,7 +34,8 @@ def run(solve: Solver, problem: Problem, request: Request, n_jobs: int | None) -
                 request.threads = worker_count(n_jobs)
             return solve(problem, request)
         workers = worker_count(n_jobs)
-        size = max(2**16 >> p, 1)  # some hundredths of a second, as far as dimension tells
+        # Some hundredths of a second, as far as dimension tells.
+        size = 2**18 if p <= 2 and problem.df is None else max(2**16 >> p, 1)
         if workers > 1:
             size = min(size, -(-n // (2 * workers)))
         if size >= n:

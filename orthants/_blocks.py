@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from orthants._labels import label_blocks
 from orthants._problem import Estimate, Floats, Problem, Request, blank_estimate
-from orthants._scan import label_blocks
 
 Indices = NDArray[np.intp]
 Part = tuple[Indices, Indices, Estimate]  # rows (g,), their coordinates (g, k), the answers

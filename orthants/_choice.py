@@ -29,9 +29,10 @@ Mask = NDArray[np.bool_]
 Solver = Callable[[Problem, Request], Estimate]
 
 _AUTOMATIC, _SWEEP, _TREE = Automatic(), Sweep(), Tree()
+_ALL_SWEPT = ((slice(None), _SWEEP),)
 _ENGINES = {Craig: "craig", Miwa: "miwa", Tree: "tree", GenzBretz: "qmc", Kim: "kim"}
 
-# Work is counted, never timed; a unit is about a nanosecond of one core.
+# Work is counted, never timed; a unit is a nanosecond or two of one core.
 _DEFAULT_WORK = 1.5e9
 _MOST_WORK = 1e11
 _SLIGHT_WORK = 3e6  # less than a quadrature over the radius would cost with any engine
@@ -49,7 +50,7 @@ def _module(name: str) -> Any:
 
 def solve(problem: Problem, request: Request, algorithm: Algorithm = _AUTOMATIC) -> Estimate:
     """Solve a validated problem, normal or t."""
-    if not len(problem):
+    if not len(problem.lower):
         return blank_estimate(0, problem.dimension, request.derivatives)
     if problem.df is not None and (problem.delta is not None or problem.df.max() == np.inf):
         return _solve_by_family(problem, request, algorithm)
@@ -105,6 +106,8 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
     if not isinstance(algorithm, Automatic):
         return _run(problem, request, algorithm)
     choices = _choose(problem, request, algorithm)
+    if choices is _ALL_SWEPT:
+        return _run(problem, request, _SWEEP)
     if len(choices) == 1:
         return _run_chosen(problem, request, choices[0][1])
     parts = ((rows, _run_chosen(problem.take(rows), request, chosen)) for rows, chosen in choices)
@@ -117,7 +120,7 @@ def _choose(
     """The rows that each algorithm gets. `Automatic` means that blocks choose for themselves."""
     n, p = problem.lower.shape
     if p < _TREE_DIMENSION:
-        return [(slice(None), _SWEEP)]
+        return _ALL_SWEPT
     sweeps = 1 if problem.delta is None else _RADIUS_NODES
     allowed, most = _work_allowed(request), sweep.most_work(p) * sweeps
     if problem.df is None:
@@ -126,15 +129,15 @@ def _choose(
         if count == len(structured):
             return [(slice(None), _TREE)]
         if count == 0 and most <= min(allowed, request.memory):
-            return [(slice(None), _SWEEP)]
+            return _ALL_SWEPT
     elif most <= _SLIGHT_WORK:
-        return [(slice(None), _SWEEP)]
+        return _ALL_SWEPT
 
     work = sweep.work(problem, request, allowed) * sweeps
     if problem.df is not None:
         costly = work > _SLIGHT_WORK
         if not costly.any():
-            return [(slice(None), _SWEEP)]
+            return _ALL_SWEPT
         split, structured = (rows & costly for rows in _t_structure(problem, request))
     rest, swept = ~(split | structured), work <= allowed
     choices = [(split, automatic), (structured, _TREE), (rest & swept, _SWEEP)]

@@ -9,10 +9,10 @@ from orthants._problem import Floats
 from orthants._scan import Finding, scale_matrices
 
 # Asymmetry or a diagonal off by this much is rounding; inverting a matrix can leave as much.
-_ROUNDING = 1.5e-8
+ROUNDING = 1.5e-8
 _SINGLE_ROUNDING = 1e-6
 # Per dimension: negative eigenvalues that the engines absorb, and those that are repaired.
-_DUST = 1e-15
+DUST = 1e-15
 _REPAIRABLE = 1e-10
 
 
@@ -31,8 +31,8 @@ def read_matrices(name: str, value: Any, *, unit: bool) -> tuple[Floats, Floats,
     count = given.size // (p * p)
     corr, sd = np.empty((count, p, p)), np.empty((count, p))
     single = given is not value and np.asarray(value).dtype == np.float32
-    tolerance = _SINGLE_ROUNDING if single else _ROUNDING
-    finding = scale_matrices(given, unit, tolerance, _DUST * p, corr, sd)
+    tolerance = _SINGLE_ROUNDING if single else ROUNDING
+    finding = scale_matrices(given, unit, tolerance, DUST * p, corr, sd)
     if finding:
         if finding == Finding.FAULTY:
             _explain_fault(name, given, unit, tolerance)
@@ -71,7 +71,7 @@ def _repair_or_refuse(name: str, corr: Floats, shape: tuple[int, ...], allowed: 
     p = corr.shape[-1]
     for k, matrix in enumerate(corr):
         try:
-            np.linalg.cholesky(matrix + _DUST * p * np.eye(p))
+            np.linalg.cholesky(matrix + DUST * p * np.eye(p))
         except np.linalg.LinAlgError:
             values, vectors = np.linalg.eigh(matrix)
             if values[0] < -allowed:

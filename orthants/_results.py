@@ -76,7 +76,7 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
     """Probabilities in [0, 1] with their errors, or the logarithms with theirs."""
     value, error = np.maximum(estimate.value, 0.0), estimate.error
     if not log and not estimate.scale.any():
-        return np.minimum(value, 1.0), error
+        return np.minimum(value, 1.0, out=value), error
     with np.errstate(all="ignore"):
         if log:
             logarithm = np.minimum(np.log(value) + estimate.scale, 0.0)

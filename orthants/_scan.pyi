@@ -1,7 +1,5 @@
 from enum import IntEnum
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from orthants._problem import Floats
 
@@ -22,10 +20,6 @@ def scale_limits(
     scaled_upper: Floats,
     scaled_width: Floats,
 ) -> bool: ...
-def label_blocks(
-    lower: Floats,
-    upper: Floats,
-    width: Floats,
-    corr: Floats | None,
-    labels: NDArray[np.intp] | None,
-) -> bool: ...
+def scale_plain_problem(
+    lower: Any, upper: Any, mean: Any, matrix: Any, unit: bool, tolerance: float, ridge: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats] | None: ...

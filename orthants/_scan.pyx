@@ -1,9 +1,17 @@
-"""The loops behind the validator and the simplifier. They find faults; Python words them."""
+"""The loops behind the validator. They find faults; Python words them."""
 
+import numpy as np
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
+
+cdef enum:
+    SMALL = 64  # the most dimensions whose scratch space is on the stack
+
+cdef object empty = np.empty, ndarray = np.ndarray, FLOAT = np.dtype(float)
 
 cpdef enum Finding:
     SOUND
@@ -58,8 +66,8 @@ def scale_matrices(given, bint unit, double tolerance, double ridge, corr, sd):
     cdef const double* source = doubles(given, m * p * p)
     cdef double* scaled = doubles(corr, m * p * p)
     cdef double* deviations = doubles(sd, m * p)
-    cdef double[64 * 64] factor
-    cdef bint definite = p <= 64
+    cdef double[SMALL * SMALL] factor
+    cdef bint definite = p <= SMALL
     for k in range(m):
         if not _scale_matrix(source + k * p * p, p, unit, tolerance, scaled + k * p * p,
                              deviations + k * p):
@@ -87,81 +95,112 @@ cdef inline double _at(Recycled view, Py_ssize_t row, Py_ssize_t column) noexcep
     return view.data[row * view.row_step + column * view.column_step]
 
 
+cdef inline bint _scale_interval(double low, double high, double centre, double scale,
+                                 double* new_low, double* new_high, double* width) noexcept nogil:
+    cdef double span
+    if not (low <= high and isfinite(centre)):
+        return False
+    if scale == 1:
+        low, high, span = low - centre, high - centre, high - low
+    elif scale > 0:
+        span = (high - low) / scale
+        low, high = (low - centre) / scale, (high - centre) / scale
+    elif low <= centre <= high:  # a constant within its limits is no constraint
+        low, high, span = -INFINITY, INFINITY, INFINITY
+    else:
+        low, high, span = INFINITY, INFINITY, 0
+    new_low[0], new_high[0] = low, high
+    width[0] = 0 if low == INFINITY or high == -INFINITY else span
+    return True
+
+
 def scale_limits(lower, upper, mean, sd, scaled_lower, scaled_upper, scaled_width):
     """Centre and scale the limits, and return whether they and the mean are sound."""
-    cdef Py_ssize_t n, p, row, j
+    cdef Py_ssize_t n, p, row, j, at
     n, p = scaled_lower.shape
     cdef Recycled lows = _recycled(lower, n, p), highs = _recycled(upper, n, p)
     cdef Recycled means = _recycled(mean, n, p), sds = _recycled(sd, n, p)
     cdef double* new_low = doubles(scaled_lower, n * p)
     cdef double* new_high = doubles(scaled_upper, n * p)
     cdef double* width = doubles(scaled_width, n * p)
-    cdef double low, high, centre, scale, span
     for row in range(n):
         for j in range(p):
-            low, high = _at(lows, row, j), _at(highs, row, j)
-            centre, scale = _at(means, row, j), _at(sds, row, j)
-            if not (low <= high and isfinite(centre)):
+            at = row * p + j
+            if not _scale_interval(_at(lows, row, j), _at(highs, row, j), _at(means, row, j),
+                                   _at(sds, row, j), new_low + at, new_high + at, width + at):
                 return False
-            if scale > 0:
-                span = (high - low) / scale
-                low, high = (low - centre) / scale, (high - centre) / scale
-            elif low <= centre <= high:  # a constant within its limits is no constraint
-                low, high, span = -INFINITY, INFINITY, INFINITY
-            else:
-                low, high, span = INFINITY, INFINITY, 0
-            new_low[row * p + j], new_high[row * p + j] = low, high
-            width[row * p + j] = 0 if low == INFINITY or high == -INFINITY else span
     return True
 
 
-cdef void _label_row(const double* lower, const double* upper, const double* corr, Py_ssize_t p,
-                     Py_ssize_t* labels, Py_ssize_t* queue) noexcept nogil:
-    cdef Py_ssize_t first, j, head, tail, waiting = 0
-    for j in range(p):
-        labels[j] = -1 if lower[j] == -INFINITY and upper[j] == INFINITY else p
-        waiting += labels[j] == p
-    for first in range(p):
-        if labels[first] != p:
-            continue
-        labels[first], queue[0], head, tail = first, first, 0, 1
-        while head < tail < waiting:
-            for j in range(first + 1, p):
-                if labels[j] == p and (corr == NULL or corr[queue[head] * p + j] != 0):
-                    labels[j], queue[tail] = first, j
-                    tail += 1
-            head += 1
-        waiting -= tail
+cdef bint _is_number(value) except -1:
+    return type(value) is float or (type(value) is int and abs(value) < 1e300)
 
 
-def label_blocks(lower, upper, width, corr, Py_ssize_t[:, ::1] labels):
-    """Name each coordinate's independent block by the block's first coordinate.
-
-    Unbounded coordinates get -1, and so do all those of an empty box. Without `corr` the bounded
-    ones form one block. Returns whether all labels are zero; `labels` may be None.
-    """
-    cdef Py_ssize_t n, p, row, j
-    n, p = lower.shape
-    cdef const double* lows = doubles(lower, n * p)
-    cdef const double* highs = doubles(upper, n * p)
-    cdef const double* widths = doubles(width, n * p)
-    cdef Py_ssize_t count = 0 if corr is None else len(corr)
-    cdef const double* matrices = doubles(corr, count * p * p)
-    cdef bint whole = True, keep = labels is not None, empty
-    cdef Py_ssize_t* scratch = <Py_ssize_t*> malloc(2 * p * sizeof(Py_ssize_t))
-    if scratch == NULL:
-        raise MemoryError
-    for row in range(n):
-        _label_row(lows + row * p, highs + row * p,
-                   matrices + row * p * p if count > 1 else matrices, p, scratch, scratch + p)
-        empty = False
+cdef bint _copy_plain(value, int axes, Py_ssize_t p, double* target) except -1:
+    """Copy a float64 array, or nested lists of numbers, if each of its `axes` has length p."""
+    cdef Py_buffer view
+    cdef Py_ssize_t i, j
+    cdef bint fits
+    cdef const char* line
+    if type(value) is list or type(value) is tuple:
+        if len(value) != p:
+            return False
+        for i in range(p):
+            entry = value[i]
+            if axes == 1 and _is_number(entry):
+                target[i] = entry
+            elif axes == 1 or not _copy_plain(entry, 1, p, target + i * p):
+                return False
+        return True
+    if type(value) is not ndarray or value.dtype is not FLOAT:
+        return False
+    PyObject_GetBuffer(value, &view, PyBUF_STRIDES)
+    fits = view.ndim == axes and view.shape[0] == p and view.shape[axes - 1] == p
+    for i in range(p**(axes - 1) if fits else 0):
+        line = <char*> view.buf + i * view.strides[0]
         for j in range(p):
-            empty |= widths[row * p + j] == 0
-            whole &= scratch[j] == 0 and not empty
-        if keep:
-            for j in range(p):
-                labels[row, j] = -1 if empty else scratch[j]
-        elif not whole:
-            break
-    free(scratch)
-    return whole
+            memcpy(target + i * p + j, line + j * view.strides[axes - 1], sizeof(double))
+    PyBuffer_Release(&view)
+    return fits
+
+
+cdef bint _copy_vector(value, Py_ssize_t p, double* target) except -1:
+    cdef Py_ssize_t j
+    if not _is_number(value):
+        return _copy_plain(value, 1, p, target)
+    target[0] = value
+    for j in range(p):
+        target[j] = target[0]
+    return True
+
+
+def scale_plain_problem(lower, upper, mean, matrix, bint unit, double tolerance, double ridge):
+    """Both scalings in one call, for one small, sound problem in Python's numbers or float64.
+
+    Returns the scaled lower, upper, width and corr, then mean and sd; for any other input, None.
+    `ridge` is per dimension.
+    """
+    cdef double[SMALL * SMALL] given
+    cdef double[3][SMALL] vectors
+    cdef Py_ssize_t j, p = 0
+    if type(matrix) in (list, tuple) or (type(matrix) is ndarray and matrix.ndim):
+        p = len(matrix)
+    if not (0 < p <= SMALL and _copy_plain(matrix, 2, p, given)):
+        return None
+    if not (_copy_vector(lower, p, vectors[0]) and _copy_vector(upper, p, vectors[1])
+            and _copy_vector(mean, p, vectors[2])):
+        return None
+    row = 1, p
+    arrays = empty(row), empty(row), empty(row), empty((1, p, p)), empty(row), empty(row)
+    cdef double* data[6]
+    for j in range(6):
+        data[j] = doubles(arrays[j], p * p if j == 3 else p)
+    if not (_scale_matrix(given, p, unit, tolerance, data[3], data[5])
+            and _has_cholesky(data[3], p, ridge * p, given)):
+        return None
+    for j in range(p):
+        data[4][j] = vectors[2][j]
+        if not _scale_interval(vectors[0][j], vectors[1][j], vectors[2][j], data[5][j],
+                               data[0] + j, data[1] + j, data[2] + j):
+            return None
+    return arrays

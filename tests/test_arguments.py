@@ -166,6 +166,28 @@ def test_other_bad_arguments_are_named(call, message):
         call()
 
 
+@pytest.mark.parametrize("p", [1, 2, 5, 64, 65])
+@pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, lambda a: a[::-1].copy()[::-1]])
+def test_the_short_path_for_plain_input_gives_the_bits_of_the_general_one(p, form):
+    rng = np.random.default_rng(p)
+    sd = rng.uniform(0.1, 9, p)
+    sigma = np.outer(sd, sd) * (np.eye(p) + 1) / 2
+    upper, mean = rng.normal(3, 1, p), rng.normal(0, 1, p)
+    plain = pmvnorm(-30, form(upper), form(mean), sigma=form(sigma))
+    assert plain == pmvnorm(-30, upper, mean, sigma=sigma[None])[0]
+    for kind in ("shifted", "Kshirsagar") if p < 10 else ():
+        plain = pmvt(-30, form(upper), form(mean), 4, sigma=form(sigma), type=kind)
+        assert plain == pmvt(-30, upper, mean, 4, sigma=sigma[None], type=kind)[0]
+
+
+@pytest.mark.parametrize(
+    "upper", [2**1024, [1, 2**1024], [1, [2]], [1, "2"], [1, None]], ids=range(5)
+)
+def test_what_only_looks_like_a_list_of_numbers_is_refused(upper):
+    with pytest.raises(ValueError, match="upper must"):
+        pmvnorm(upper=upper, corr=[[1, 0.5], [0.5, 1]])
+
+
 def test_degenerate_problems_get_the_right_probability():
     constant = np.diag([0, 4.0])
     assert pmvnorm([1, -inf], [1, 1], mean=[1, 0], sigma=constant) == stats.norm.cdf(0.5)

@@ -17,6 +17,9 @@
 typedef double vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
 typedef unsigned long long vec_bits __attribute__((vector_size(8 * WIDTH)));
 
+/* A member of no size that puts a struct on a cache line. Not for structs on the heap. */
+typedef struct { char none[0]; } __attribute__((aligned(64))) cache_line;
+
 #define LANEWISE static inline __attribute__((always_inline))
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline, unused))

@@ -6,8 +6,11 @@ every vec variable, make constants with `splat`, and compare only by `if_less` o
 
 cdef extern from "lanes.h" nogil:
     ctypedef double vec
+    ctypedef struct cache_line:
+        pass
     enum:
         WIDTH
+    void prefetch "__builtin_prefetch"(const void* address)
     vec splat(double x)
     vec load(const double* source)
     void store(double* target, vec x)

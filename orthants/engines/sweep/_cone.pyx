@@ -14,10 +14,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport uint32_t
+from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
 from orthants._numerics.lanes cimport (
-    WIDTH, lane_sum, load, splat, store, vec, vexp_in_range, vmax, vmin
+    WIDTH, cache_line, lane_sum, load, prefetch, splat, store, vec, vexp_in_range, vmax, vmin
 )
 from orthants.engines.sweep._curve cimport Curve
 from orthants.engines.sweep._panel cimport (
@@ -33,6 +34,8 @@ cdef extern from *:
 
 cdef enum:
     LOW_BITS = 8
+    STACK_DOUBLES = 8192  # enough for the problems so small that allocating would show
+    AHEAD = 8 * NODES  # doubles between what is read and what is prefetched
 
 cdef Rule rule
 read_rule(&rule)
@@ -48,6 +51,7 @@ cdef struct Stored:
 cdef struct Plan:
     Path path
     int p, vectors, low, high
+    bint beyond_cache
     Py_ssize_t block_size
     double* curves
     Stored* stored
@@ -69,10 +73,15 @@ cdef struct Block:
 
 cdef struct Children:
     int count
-    int[MOST_FACES] face
+    double[MOST_FACES] coefficient
     const double* curve[MOST_FACES]
     int[MOST_FACES] live
     int fewest
+
+
+cdef struct Panels:
+    cache_line start
+    double[MOST_PANELS][NODES] density, rate
 
 
 cdef inline void _condition(const Plan* plan, const Given* old, int j, Given* new) noexcept nogil:
@@ -95,44 +104,62 @@ cdef inline void _condition(const Plan* plan, const Given* old, int j, Given* ne
     new.share = 0.5 * old.share
 
 
-cdef inline Step _panel(const Children* children, const double* coefficient, const Leg* leg, int k,
-                        double c0, double c1, double c2, double norm, double start,
-                        double* target, vec* rate) noexcept nogil:
-    """Integrate over panel k, where f_S is norm exp(c0 + c1 t + c2 t^2), and store f_S G_S."""
-    cdef vec[MOST_VECTORS] density, curve
+cdef inline void _find_rates(const Children* children, const Leg* leg, int live, double c0,
+                             double c1, double c2, double norm, Panels* panels) noexcept nogil:
+    """f_S = norm exp(c0 + c1 t + c2 t^2) and dG_S/dx, at the nodes of the live panels.
+
+    Short loops over independent panels let the processor overlap their long chains of operations.
+    """
+    cdef vec[MOST_VECTORS] total
     cdef vec t
-    cdef int i, v
+    cdef int i, k, v
+    for k in range(live):
+        for v in range(NODES // WIDTH):
+            t = load(leg.time[k] + v * WIDTH)
+            t = vmax(vmin((c2 * t + c1) * t + c0, splat(600.0)), splat(-600.0))
+            store(panels.density[k] + v * WIDTH, vexp_in_range(t) * norm)
+    for k in range(live):
+        for v in range(NODES // WIDTH):
+            total[v] = splat(0.0)
+        for i in range(children.count):
+            if k < children.fewest or k < children.live[i]:
+                for v in range(NODES // WIDTH):
+                    total[v] += children.coefficient[i] * load(
+                        children.curve[i] + k * NODES + v * WIDTH
+                    )
+        for v in range(NODES // WIDTH):
+            t = splat(leg.half[k]) / load(panels.density[k] + v * WIDTH)
+            store(panels.rate[k] + v * WIDTH, total[v] * t)
+
+
+cdef inline Step _integrate(const Panels* panels, int k, double start,
+                            double* target) noexcept nogil:
+    """Integrate over panel k, and store f_S G_S."""
+    cdef vec[MOST_VECTORS] curve
+    cdef Step step = integrate_panel(&rule, <vec*> panels.rate[k], start, curve)
+    cdef int v
     for v in range(NODES // WIDTH):
-        t = load(leg.time[k] + v * WIDTH)
-        t = vmax(vmin((c2 * t + c1) * t + c0, splat(600.0)), splat(-600.0))
-        density[v], rate[v] = vexp_in_range(t) * norm, splat(0.0)
-    for i in range(children.count):
-        if k < children.fewest or k < children.live[i]:
-            for v in range(NODES // WIDTH):
-                rate[v] += coefficient[children.face[i]] * load(
-                    children.curve[i] + k * NODES + v * WIDTH
-                )
-    for v in range(NODES // WIDTH):
-        rate[v] *= splat(leg.half[k]) / density[v]
-    cdef Step step = integrate_panel(&rule, rate, start, curve)
-    for v in range(NODES // WIDTH):
-        store(target + k * NODES + v * WIDTH, curve[v] * density[v])
+        store(target + k * NODES + v * WIDTH, curve[v] * load(panels.density[k] + v * WIDTH))
     return step
 
 
 cdef inline void _find_children(const Block* block, unsigned members, int leg,
-                                Children* children) noexcept nogil:
+                                const double* coefficients, Children* children) noexcept nogil:
     cdef unsigned rest = ~members & (<unsigned> -1 >> (32 - block.plan.p))
     cdef unsigned low_mask = (1u << block.plan.low) - 1
     cdef const Stored* child
-    cdef int i = 0, j, fewest = MOST_PANELS
+    cdef int i = 0, j, k, fewest = MOST_PANELS
     while rest:
         j = lowest_bit(rest)
         rest &= rest - 1
         child = block.stored[j] + ((members | 1u << j) & low_mask)
-        children.face[i], children.live[i] = j, child.live[leg]
+        children.coefficient[i], children.live[i] = coefficients[j], child.live[leg]
         children.curve[i] = block.curves[j] + child.start + leg * child.live[0] * NODES
         fewest = min(fewest, child.live[leg])
+        if block.plan.beyond_cache and j >= LOW_BITS:  # other blocks are read from start to end
+            for k in range(child.live[leg]):
+                prefetch(children.curve[i] + AHEAD + k * NODES)
+                prefetch(children.curve[i] + AHEAD + k * NODES + 8)
         i += 1
     children.count, children.fewest = i, fewest
 
@@ -149,8 +176,8 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     cdef Stored* mine = block.stored[0] + (members & ((1u << plan.low) - 1))
     cdef double* target = block.curves[0] + block.used
     cdef vec lead = splat(0.0), pace = splat(0.0), tilt
-    cdef vec[MOST_VECTORS] rate
-    cdef int k, v, live
+    cdef Panels panels
+    cdef int k, live
     cdef Children children
     cdef Step step
     for k in range(plan.vectors):
@@ -159,7 +186,7 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
         pace += tilt * load(given.velocity + k * WIDTH)
 
     # G_S <= P(w . X <= w . h - t w . v | S), which tells when it is dead. The t starts centred.
-    _find_children(block, members, 0, &children)
+    _find_children(block, members, 0, given.velocity, &children)
     cdef double c0 = -0.5 * given.distance2, c1 = -lane_sum(lead), speed2 = lane_sum(pace)
     cdef double value = 0, peak = 0, error = 0, closest2 = given.distance2
     if plan.path.student:
@@ -170,30 +197,30 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
         value, c1, speed2, live = 1, 0, 0, plan.path.legs[0].count
     else:
         live = _live_panels(&plan.path.legs[0], (plan.path.cut * sqrt(speed2) - c1) / speed2)
+    _find_rates(&children, &plan.path.legs[0], live, c0, c1, 0.5 * speed2, given.norm, &panels)
     for k in range(live - 1, -1, -1):
-        step = _panel(&children, given.velocity, &plan.path.legs[0], k, c0, c1, 0.5 * speed2,
-                      given.norm, value, target, rate)
+        step = _integrate(&panels, k, value, target)
         value += step.gain
         peak, error = max(peak, fabs(value)), error + step.error
     mine.start, mine.live[0] = block.used, live
     block.used += live * NODES
-    if count_bits(members) <= 2:
+    if members == 0 or (plan.row.d_lower != NULL and count_bits(members) <= 2):
         _record(plan, members, value * given.norm * exp(c0))
 
     if plan.path.student:
         target += live * NODES
-        _find_children(block, members, 1, &children)
+        _find_children(block, members, 1, given.limit, &children)
         live = _live_panels(&plan.path.legs[1], plan.path.cut / sqrt(given.distance2))
+        _find_rates(&children, &plan.path.legs[1], live, 0, 0, -0.5 * given.distance2, given.norm,
+                    &panels)
         for k in range(live):
-            step = _panel(&children, given.limit, &plan.path.legs[1], k, 0, 0,
-                          -0.5 * given.distance2, given.norm, value, target, rate)
+            step = _integrate(&panels, k, value, target)
             value += step.gain
             # Late errors meet a small density.
             step.error *= 1 / (1 + (0.125 * given.distance2 * plan.path.legs[1].ends[k]**2)**4)
             error += step.error
-            if members == 0:
-                for v in range(NODES // WIDTH):
-                    store(plan.root_rates + k * NODES + v * WIDTH, rate[v])
+        if members == 0:
+            memcpy(plan.root_rates, panels.rate, live * sizeof(panels.rate[0]))
         mine.live[1], peak = live, 1
         block.used += live * NODES
 
@@ -207,7 +234,7 @@ cdef void _record(const Plan* plan, unsigned members, double weighted) noexcept 
     cdef int i, j
     if members == 0:
         row.value[0] = weighted
-    elif row.d_lower != NULL:
+    else:
         i, j = lowest_bit(members), lowest_bit(members & (members - 1) or members)
         if i != j:
             weighted *= plan.path.sign[i] * plan.path.sign[j]
@@ -279,7 +306,7 @@ cdef class _Cone:
         cdef double blocks = 1
         plan.p, plan.vectors = p, (p + WIDTH - 1) // WIDTH
         plan.low = min(p, LOW_BITS)
-        plan.high = p - plan.low
+        plan.high, plan.beyond_cache = p - plan.low, p > 14
         self.curve = curve
         for level in range(plan.high // 2):
             blocks = blocks * (plan.high - level) / (level + 1)
@@ -304,18 +331,22 @@ cdef class _Cone:
     cdef double work(self) noexcept nogil:
         return WORK_PER_PANEL * (self.plan.block_size / NODES) * 2.0**self.plan.high
 
-    cdef int _allocate(self, Team team) except -1 with gil:
-        cdef Plan* plan = &self.plan
+    cdef int _allocate(self, Team team) except -1 nogil:
         cdef Py_ssize_t count = <Py_ssize_t> self.size() // 8
         team.allow(self.size())
-        self.memory = None
-        self.memory, self.capacity = np.empty(count), self.size()  # NumPy asks for huge pages
-        plan.block_error2 = doubles(self.memory, count)
+        with gil:
+            self.memory = None
+            self.memory = np.empty(count)  # NumPy asks for huge pages
+            self.use(doubles(self.memory, count), count)
+        return 0
+
+    cdef void use(self, double* memory, Py_ssize_t count) noexcept nogil:
+        cdef Plan* plan = &self.plan
+        self.capacity, plan.block_error2 = 8.0 * count, memory
         plan.blocks = <int*> (plan.block_error2 + (1 << plan.high))
         plan.slot = plan.blocks + (1 << plan.high)
         plan.stored = <Stored*> (plan.slot + (1 << plan.high))
         plan.curves = <double*> (<size_t> (plan.stored + (self.slots << plan.low)) + 63 & ~63)
-        return 0
 
     cdef int sweep(self, Row* row, Team team) except -1 nogil:
         cdef Plan* plan = &self.plan
@@ -346,6 +377,9 @@ def sweep_cones(problem, estimate, Team team, double tolerance, Curve curve):
     cdef Py_ssize_t _, n = len(problem.lower)
     cdef _Cone cone = _Cone(min(row.p, MOST_FACES), curve)
     cdef Effort effort = effort_for(tolerance)
+    cdef double[STACK_DOUBLES] on_stack
+    if row.p <= LOW_BITS:
+        cone.use(on_stack, STACK_DOUBLES)
     with nogil:
         for _ in range(n):
             if cone.prepare(&row, effort) and cone.size() <= team.memory:

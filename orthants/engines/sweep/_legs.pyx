@@ -1,9 +1,11 @@
 """Integrate a tabulated lattice along one leg of its path, panel by panel, larger sets first."""
 
 from libc.math cimport ceil, fabs, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec, vexp_in_range, vmax, vmin
+from orthants._numerics.lanes cimport (
+    WIDTH, load, prefetch, splat, store, vec, vexp_in_range, vmax, vmin
+)
 from orthants.engines.sweep._lattice cimport Edge, Node
 from orthants.engines.sweep._panel cimport (
     MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
@@ -63,21 +65,62 @@ cdef inline void _advance(Pass* panel, Py_ssize_t at) noexcept nogil:
     node.peak, node.error = max(node.peak, fabs(node.value)), node.error + step.error
 
 
+cdef inline void _fetch_ahead(const Pass* panel, const int* order) noexcept nogil:
+    """Sets of one size are scattered, and each of node, edges and children leads to the next."""
+    cdef const Node* node = panel.nodes + order[3]
+    cdef Py_ssize_t k, child
+    prefetch(panel.nodes + order[6])
+    for k in range(node.edges):
+        prefetch(panel.edges + node.first_edge + k)
+    prefetch(panel.curves + <Py_ssize_t> order[3] * NODES)
+    prefetch(panel.curves + <Py_ssize_t> order[3] * NODES + 8)
+    node = panel.nodes + order[1]
+    for k in range(node.edges):
+        child = panel.edges[node.first_edge + k].child
+        prefetch(panel.curves + child * NODES)
+        prefetch(panel.curves + child * NODES + 8)
+
+
 cdef void _advance_range(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     cdef Pass* panel = <Pass*> context
     cdef Py_ssize_t k, at
     for k in range(first, last):
         at = k if panel.order == NULL else panel.order[k]
+        if panel.order != NULL and k + 6 < last:
+            _fetch_ahead(panel, panel.order + k)
         if panel.quiet[at] > panel.left:
             _advance(panel, at)
 
 
+cdef int _cross_by_size(Lattice lattice, Pass* panel, double per_set) except -1 nogil:
+    """Sets of one size are independent, so threads can share them."""
+    cdef Py_ssize_t at, count = lattice.nodes.count
+    cdef int depth, rank = lattice.flats.shape.rank
+    # The hash table is idle and can hold the live sets, sorted by counting.
+    lattice.reserve(&lattice.table, (count + rank + 2) // 4 + 1)
+    cdef int* order = <int*> lattice.table.data
+    cdef int* starts = order + count
+    memset(starts, 0, (rank + 2) * sizeof(int))
+    for at in range(count):
+        starts[panel.nodes[at].depth] += panel.quiet[at] > panel.left
+    for depth in range(rank + 1):
+        starts[depth + 1] += starts[depth]
+    for at in range(count - 1, -1, -1):
+        if panel.quiet[at] > panel.left:
+            starts[panel.nodes[at].depth] -= 1
+            order[starts[panel.nodes[at].depth]] = at
+    for depth in range(rank - 1, -1, -1):
+        panel.order, count = order + starts[depth], starts[depth + 1] - starts[depth]
+        lattice.team.run(_advance_range, panel, count, per_set * count)
+    return 0
+
+
 cdef int _cross(Lattice lattice, double start, double end, double* root_rate) except -1 nogil:
     """Carry every set over one panel."""
-    cdef Py_ssize_t count = lattice.nodes.count, first, live
+    cdef Py_ssize_t count = lattice.nodes.count, first
     cdef double per_set = WORK_PER_TERM * (3.0 + lattice.edges.count / <double> count)
     cdef Pass panel
-    cdef int k, depth
+    cdef int k
     lattice.reserve(&lattice.curves, count + 1)
     panel.nodes, panel.edges = <Node*> lattice.nodes.data, <Edge*> lattice.edges.data
     panel.curves = <double*> (<size_t> lattice.curves.data + 63 & ~63)
@@ -90,16 +133,7 @@ cdef int _cross(Lattice lattice, double start, double end, double* root_rate) ex
             _advance_range(&panel, first, min(first + 16384, count))
             lattice.team.spend(0.3 * per_set * min(16384, count - first))
     else:
-        # Sets of one size are independent. The hash table is idle and can hold their list.
-        lattice.reserve(&lattice.table, count // 4 + 1)
-        panel.order = <int*> lattice.table.data
-        for depth in range(lattice.flats.shape.rank - 1, -1, -1):
-            live = 0
-            for first in range(count):
-                if panel.quiet[first] > panel.left and panel.nodes[first].depth == depth:
-                    (<int*> panel.order)[live] = first
-                    live += 1
-            lattice.team.run(_advance_range, &panel, live, per_set * live)
+        _cross_by_size(lattice, &panel, per_set)
     if root_rate != NULL:
         memcpy(root_rate, panel.root_rate, sizeof(panel.root_rate))
     return 0

@@ -1,5 +1,8 @@
 """The order in which the sweep's methods are tried, and what they may cost."""
 
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
 import numpy as np
 
 from orthants._errors import LimitError
@@ -14,8 +17,10 @@ from orthants.engines.sweep._verdict import rows_short_of
 
 ScalingCurve = Curve
 
-WORK_LIMIT = 1e12  # a unit is about a nanosecond
-_RETRY_WORK = 1e10  # the most that is spent on improving an answer
+WORK_LIMIT = 1e12  # a unit is a nanosecond or two
+# The most that is spent on improving an answer: less if it has nine digits, unless more are asked.
+_RETRY_WORK, _POLISHING_WORK = 1e10, 1e8
+_NINE_DIGITS = 5e-10
 _DECLINED = 1e300
 # An answer is final when its error is below both of these.
 _ABSOLUTE, _RELATIVE = 1e-12, 2e-11
@@ -25,6 +30,7 @@ _PLANE_RELATIVE = 1e-12
 _NARROW = (1.5, 3e-2, 1e-4)
 
 
+@cache
 def most_work(p: int) -> float:
     """A bound on the work, and on the bytes, of any problem in p dimensions."""
     return 1500 * 3.0 ** min(p, 600)
@@ -83,15 +89,12 @@ def solve(problem: Problem, request: Request) -> Estimate:
     if not rough:
         return estimate
 
-    attempts = [(tolerance, 0, 0.0), *([(0.0, 0, 0.0)] if tolerance else [])]
-    if curve is None:
-        attempts += [(0.0, 0, narrow) for narrow in _NARROW]
-    for tolerance, variant, narrow in [*attempts, (0.0, 1, 0.0)]:
+    for method, tolerance, narrow in _retries(_tolerance(request), curve is None):
         rows = _worth_trying(problem, request, estimate, rough, narrow)
         if len(rows):
             part = problem if len(rows) == n else problem.take(rows)
             attempt = blank_estimate(len(rows), p, request.derivatives)
-            sweep_polyhedra(part, attempt, team, tolerance, curve, variant, narrow)
+            method(part, attempt, team, tolerance, curve)
             if n == 1 and estimate.error[0] == _DECLINED:
                 estimate = attempt
             else:
@@ -102,6 +105,16 @@ def solve(problem: Problem, request: Request) -> Estimate:
     return estimate
 
 
+def _retries(tolerance: float, normal: bool) -> Iterator[tuple[Callable[..., None], float, float]]:
+    """Each later method, with its tolerance and the width below which it grows coordinates."""
+    yield sweep_polyhedra, tolerance, 0.0
+    if tolerance:
+        yield sweep_polyhedra, 0.0, 0.0
+    for narrow in _NARROW if normal else ():
+        yield partial(sweep_polyhedra, narrow=narrow), 0.0, narrow
+    yield partial(sweep_polyhedra, variant=1), 0.0, 0.0
+
+
 def _worth_trying(
     problem: Problem, request: Request, estimate: Estimate, rough: list[int], narrow: float
 ) -> np.ndarray:
@@ -109,13 +122,16 @@ def _worth_trying(
     rows = np.array(rough)
     if narrow:
         rows = rows[(problem.width[rows] < narrow).any(axis=1)]
-    if len(rows) and most_work(problem.dimension) > min(request.memory, _RETRY_WORK):
+    if len(rows) and most_work(problem.dimension) > min(request.memory, _POLISHING_WORK):
         costs = np.full((2, len(rows)), np.inf)
         scaling, team = problem.df is not None, Team(request, 0)
         part = problem.take(rows)
         polyhedron_costs(part, team, 0, scaling, not narrow, _RETRY_WORK, costs)
-        affordable = (costs[0] <= _RETRY_WORK) & (1.5 * costs[1] <= request.memory)
-        rows = rows[affordable | (estimate.error[rows] == _DECLINED)]
+        error = estimate.error[rows]
+        fair = (error <= _NINE_DIGITS * estimate.value[rows]) & (error <= _ABSOLUTE)
+        budget = np.where(fair & (not _tolerance(request)), _POLISHING_WORK, _RETRY_WORK)
+        affordable = (costs[0] <= budget) & (1.5 * costs[1] <= request.memory)
+        rows = rows[affordable | (error == _DECLINED)]
     return rows
 
 

@@ -1,10 +1,10 @@
 """Integration over one panel of sixteen nodes: the inner step of every sweep."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
-from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, store, vec
+from orthants._numerics.lanes cimport WIDTH, cache_line, lane_sum, load, splat, store, vabs, vec
 
 cdef enum:
     NODES = 16
@@ -12,6 +12,7 @@ cdef enum:
 
 
 cdef struct Rule:
+    cache_line start
     # Node k + 8 mirrors node k. Splitting a function into even and odd parts halves the work.
     double[NODES] node
     double[8] weight
@@ -36,7 +37,11 @@ cdef inline int read_rule(Rule* rule) except -1:
 
 cdef inline double quadrature_error(double tail, double size) noexcept nogil:
     """Gauss's rule errs by about the square of the relative interpolation error `tail / size`."""
-    return fabs(tail) * min(1.0, 1e-3 * fabs(tail) / (size + 1e-300))
+    return fabs(tail) * (fabs(tail) / (1e3 * size + fabs(tail) + 1e-300))
+
+
+cdef inline vec quadrature_errors(vec tail, vec size) noexcept nogil:
+    return vabs(tail) * (vabs(tail) / (1e3 * size + vabs(tail) + 1e-300))
 
 
 cdef inline Step integrate_panel(const Rule* rule, const vec* rate, double start,
@@ -51,10 +56,10 @@ cdef inline Step integrate_panel(const Rule* rule, const vec* rate, double start
         store(odd + v * WIDTH, minus)
         total += plus * load(rule.weight + v * WIDTH)
         tail += plus * load(rule.even_tail + v * WIDTH) + minus * load(rule.odd_tail + v * WIDTH)
-        size += plus * plus + minus * minus
+        size += vabs(plus) + vabs(minus)
     cdef Step step
     step.gain = lane_sum(total)
-    step.error = quadrature_error(lane_sum(tail), 0.25 * sqrt(lane_sum(size)))
+    step.error = quadrature_error(lane_sum(tail), 0.08 * lane_sum(size))
     for v in range(8 // WIDTH):
         plus = even[0] * load(rule.even_integral[0] + v * WIDTH)
         minus = odd[0] * load(rule.odd_integral[0] + v * WIDTH)

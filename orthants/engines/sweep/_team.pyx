@@ -9,43 +9,52 @@ cdef extern from "pthread.h" nogil:
                        void* argument)
     int pthread_join(pthread_t thread, void** result)
 
+cdef extern from *:
+    Py_ssize_t fetch_and_add "__sync_fetch_and_add"(Py_ssize_t* counter, Py_ssize_t step) nogil
+
 cdef enum:
     MOST_THREADS = 64
+    PIECES_PER_THREAD = 32
 
 cdef double TICK_WORK = 3e7
-cdef double WORK_WORTH_A_THREAD = 1e5
+cdef double WORK_WORTH_A_THREAD = 1.5e5
 
 
-cdef struct Share:
+cdef struct Stage:
     Job job
     void* context
-    Py_ssize_t first, last
-    pthread_t thread
-    bint started
+    Py_ssize_t first, count, threads, taken
 
 
-cdef void* _do_share(void* argument) noexcept nogil:
-    cdef Share* share = <Share*> argument
-    share.job(share.context, share.first, share.last)
-    return NULL
+cdef void* _take_pieces(void* argument) noexcept nogil:
+    cdef Stage* stage = <Stage*> argument
+    cdef Py_ssize_t piece, pieces = PIECES_PER_THREAD * stage.threads
+    cdef Py_ssize_t first, last
+    while True:
+        piece = fetch_and_add(&stage.taken, 1)
+        if piece >= pieces:
+            return NULL
+        # Successive pieces lie far apart, or two threads would both clear one fresh huge page.
+        piece = piece % stage.threads * PIECES_PER_THREAD + piece // stage.threads
+        first, last = stage.count * piece // pieces, stage.count * (piece + 1) // pieces
+        if first < last:
+            stage.job(stage.context, stage.first + first, stage.first + last)
 
 
 cdef void _do_together(Job job, void* context, Py_ssize_t first, Py_ssize_t count,
                        int threads) noexcept nogil:
     # Native threads: a stage can be over in the time that a Python pool takes to hand it out.
-    cdef Share[MOST_THREADS] shares
-    cdef Share* share
-    cdef int k
-    for k in range(threads):
-        share = shares + k
-        share.job, share.context = job, context
-        share.first, share.last = first + count * k // threads, first + count * (k + 1) // threads
-        share.started = k > 0 and pthread_create(&share.thread, NULL, _do_share, share) == 0
-    for k in range(threads):
-        if shares[k].started:
-            pthread_join(shares[k].thread, NULL)
-        else:
-            _do_share(shares + k)
+    cdef pthread_t[MOST_THREADS] helpers
+    cdef Stage stage = Stage(job, context, first, count, threads, 0)
+    cdef int _, k, started = 0
+    if threads == 1:
+        job(context, first, first + count)
+        return
+    for _ in range(threads - 1):
+        started += pthread_create(helpers + started, NULL, _take_pieces, &stage) == 0
+    _take_pieces(&stage)
+    for k in range(started):
+        pthread_join(helpers[k], NULL)
 
 
 cdef class Team:

@@ -116,6 +116,12 @@ def log_bivariate(lower, upper, rho):
         ([-inf, -inf], [-8.9, -3], 0.4),
         ([-inf, -inf], [-9.1, -3], 0.4),
         ([-inf, -inf], [-3, -3], -0.9),
+        ([-inf, -inf], [-2, 0.8], -0.62),
+        ([-inf, -inf], [-0.1, 0.05], -0.9987),
+        ([-inf, -inf], [-0.1, 0.05], -0.9988),
+        ([-inf, -inf], [-3, 2.9], -0.9999),
+        ([-inf, -inf], [-12, -11], 0.85),
+        ([-inf, -inf], [-12, -11], 0.9),
         ([-inf, 6], [-1, inf], 0.5),
         ([-inf, -inf], [-50, -60], -0.3),
         ([1, 2], [1 + 1e-7, 5], 0.7),
@@ -126,6 +132,17 @@ def test_two_dimensions_keep_relative_accuracy(lower, upper, rho):
     result = pmvnorm(lower, upper, corr=[[1, rho], [rho, 1]], log=True)
     expected = log_bivariate(lower, upper, rho)
     assert abs(result - expected) <= min(result.error, 1e-13 * (5 + abs(expected)))
+
+
+def test_a_bivariate_row_owes_nothing_to_the_rows_in_the_other_lanes():
+    rng = np.random.default_rng(0)
+    limit, side = rng.normal(0, 4, (203, 2)), rng.integers(0, 3, (203, 2))
+    lower, upper = np.where(side > 0, limit, -inf), limit + np.choose(side, [0, 1, inf])
+    corr = np.ones((203, 2, 2))
+    corr[:, 0, 1] = corr[:, 1, 0] = np.tanh(rng.normal(0, 2, 203))
+    corr[::50] = 1
+    alone = [pmvnorm(a, b, corr=c, log=True) for a, b, c in zip(lower, upper, corr, strict=True)]
+    assert pmvnorm(lower, upper, corr=corr, log=True).tolist() == alone
 
 
 @pytest.mark.parametrize("gap", 10.0 ** np.arange(-15, 0))
