@@ -49,7 +49,7 @@ class Cone:
     @property
     def edges(self) -> Floats:
         """The vectors that generate the cone, as columns; edge i lies opposite face i."""
-        return np.linalg.inv(self.faces)
+        return np.asarray(np.linalg.inv(self.faces), np.float64)
 
 
 class Reconstruction:

@@ -64,10 +64,10 @@ def dissect(
     p = len(corr)
     check_dimension(p, method)
     try:
-        faces = np.linalg.cholesky(corr)
+        faces = np.asarray(np.linalg.cholesky(corr), np.float64)
     except np.linalg.LinAlgError:
         refuse_singular(method)
-    edges = np.linalg.inv(faces).T.copy()
+    edges = np.array(np.linalg.inv(faces).T, np.float64, order="C")
     clearance = 1 / np.sqrt((edges * edges).sum(axis=1))
     if not clearance.min() ** 2 > SINGULAR * p:
         refuse_singular(method)
