@@ -39,6 +39,7 @@ probit_design <- function(formula, data, layout, weights) {
   layout$terms <- stats::terms(frame) # now with the constants of poly() and the like
   layout$xlevels <- stats::.getXlevels(layout$terms, frame)
   X <- stats::model.matrix(layout$terms, frame)
+  if (!ncol(X)) refuse("formula must have an intercept or a covariate")
   layout$contrasts <- attr(X, "contrasts")
 
   y <- response_matrix(formula[[2]], data, environment(formula))
@@ -78,8 +79,8 @@ long_arrays <- function(y, X, weights, data, layout) {
 
 # Each row's occasion, as a factor. Without such a column, a subject's rows count in their order.
 occasion_of <- function(data, layout) {
-  if (!is.null(layout$occasions)) return(factor(key_column(data, layout$occasions)))
-  factor(stats::ave(seq_len(nrow(data)), key_column(data, layout$groups), FUN = seq_along))
+  if (!is.null(layout$occasions)) return(key_factor(data, layout$occasions))
+  factor(stats::ave(seq_len(nrow(data)), key_factor(data, layout$groups), FUN = seq_along))
 }
 
 occasion_places <- function(data, layout) {
@@ -89,16 +90,30 @@ occasion_places <- function(data, layout) {
   places
 }
 
-key_column <- function(data, name) {
+key_factor <- function(data, name) {
   column <- data[[name]]
   if (is.null(column)) refuse("the data lack the column ", name)
   if (anyNA(column)) refuse(name, " is NA in row ", which(is.na(column))[[1]], " of data")
-  column
+  if (!is.numeric(column) || all(abs(column) < 1e15)) return(factor(column))
+  # factor() keeps 15 digits, which would merge subjects with longer numbers.
+  values <- sort(unique(column))
+  factor(match(column, values), labels = sprintf("%.17g", values))
+}
+
+# Words sort as "week10", "week9" or "post", "pre", which a serial structure would take for time.
+check_order <- function(data, layout) {
+  words <- if (!is.null(layout$occasions)) data[[layout$occasions]]
+  if (is.character(words) && !identical(unique(words), layout$responses)) {
+    caution(
+      "the occasions are taken in the order ", toString(layout$responses), ": make ",
+      layout$occasions, " a factor to choose it"
+    )
+  }
 }
 
 # For each row of long data, its place in the table of subjects by occasions.
 cells_of <- function(data, layout) {
-  subject <- factor(key_column(data, layout$groups))
+  subject <- key_factor(data, layout$groups)
   cells <- cbind(as.integer(subject), occasion_places(data, layout))
   twice <- anyDuplicated(cells[, 1] + nlevels(subject) * cells[, 2])
   if (twice) {
@@ -115,13 +130,16 @@ by_subject <- function(column, cells) {
   table
 }
 
-# y, cbind(y1, y2), y1 + y2 or a matrix, as a matrix of 0, 1 and NA with named columns.
-response_matrix <- function(written, data, environment, label = deparse1(written)) {
-  if (is.call(written) && deparse1(written[[1]]) %in% c("cbind", "+")) {
+# y, cbind(y1, y2), y1 + y2 or a matrix, as a matrix of 0, 1 and NA with named columns. Inside
+# cbind(), + is a sum.
+response_matrix <- function(written, data, environment, label = deparse1(written),
+                            joins = c("cbind", "+")) {
+  if (is.call(written) && deparse1(written[[1]]) %in% joins) {
+    if (identical(written[[1]], quote(cbind))) joins <- "cbind"
     parts <- as.list(written)[-1]
     labels <- vapply(parts, deparse1, "")
     labels[nzchar(names(parts))] <- names(parts)[nzchar(names(parts))]
-    columns <- Map(response_matrix, parts, list(data), list(environment), labels)
+    columns <- Map(response_matrix, parts, list(data), list(environment), labels, list(joins))
     return(do.call(cbind, unname(columns)))
   }
   y <- eval(written, data, environment)
@@ -144,6 +162,7 @@ zero_one <- function(y, label) {
 # The latent means: for each row of long data one, and of wide data one for each response.
 linear_predictor <- function(layout, data, parameters) {
   frame <- stats::model.frame(layout$terms, data, na.action = stats::na.pass, xlev = layout$xlevels)
+  stats::.checkMFClasses(attr(layout$terms, "dataClasses"), frame)
   X <- stats::model.matrix(layout$terms, frame, contrasts.arg = layout$contrasts)
   if (!is.null(layout$groups)) return((X %*% parameters[seq_len(ncol(X))])[, 1])
   own <- parameters[seq_len(ncol(X) * length(layout$responses))]

@@ -3,7 +3,11 @@ mvprobit <- function(formula, data, groups = NULL, occasions = NULL, structure =
   if (!inherits(formula, "formula") || length(formula) != 3) {
     refuse("formula must have responses on the left, as in y ~ x or cbind(y1, y2) ~ x")
   }
+  if (any(c("subset", "na.action") %in% names(match.call()))) {
+    refuse("subset and na.action are not arguments: select the rows of data, as na.omit() does")
+  }
   data <- as.data.frame(data)
+  if (!nrow(data)) refuse("data has no rows")
   layout <- list(
     groups = column_name(substitute(groups), groups, data, "groups"),
     occasions = column_name(substitute(occasions), occasions, data, "occasions")
@@ -11,6 +15,7 @@ mvprobit <- function(formula, data, groups = NULL, occasions = NULL, structure =
   weights <- row_weights(substitute(weights), data, parent.frame())
 
   design <- probit_design(formula, data, layout, weights)
+  if (isTRUE(structure %in% c("ar", "ar1"))) check_order(data, design$layout)
   options <- settings(list(method = method, ...))
   if (!identical(method, "ml")) options$seed <- drawn_seed(seed)
   model <- list(
@@ -33,6 +38,8 @@ mvprobit <- function(formula, data, groups = NULL, occasions = NULL, structure =
 }
 
 vcov.mvprobit <- function(object, ...) object$vcov
+
+fitted.mvprobit <- function(object, ...) predict(object)
 
 nobs.mvprobit <- function(object, ...) object$nobs
 

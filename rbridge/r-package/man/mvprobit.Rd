@@ -1,5 +1,6 @@
 \name{mvprobit}
 \alias{mvprobit}
+\alias{fitted.mvprobit}
 \alias{logLik.mvprobit}
 \alias{nobs.mvprobit}
 \alias{predict.mvprobit}
@@ -26,7 +27,8 @@ mvprobit(formula, data, groups = NULL, occasions = NULL, structure = "unstructur
   \item{data, newdata}{data frames. By default the fitted data are predicted.}
   \item{groups, occasions}{for long data, the columns of the subject and of the occasion, each
     written as \code{id}, \code{"id"} or \code{~id}. Without \code{occasions}, a subject's rows count
-    in their order.}
+    in their order. Occasions are sorted, a factor's by its levels. A serial structure warns if
+    they are words that the data do not list in sorted order.}
   \item{structure}{of the latent correlation: \code{"unstructured"}, \code{"ar"} (one correlation
     for each adjacent pair), \code{"ar1"}, \code{"exchangeable"}, \code{"independent"} or
     \code{"covariance"} (only the first variance is fixed).}
@@ -40,8 +42,9 @@ mvprobit(formula, data, groups = NULL, occasions = NULL, structure = "unstructur
 }
 \value{
 A fit, with methods for \code{print}, \code{summary}, \code{coef} (the regression coefficients, then
-the correlations), \code{vcov}, \code{logLik}, \code{nobs} and \code{predict}, and hence \code{AIC}
-and \code{confint}. It also lists \code{correlation}, \code{covariance}, \code{converged} and
+the correlations), \code{vcov}, \code{logLik}, \code{nobs}, \code{fitted} and \code{predict}, and
+hence \code{AIC} and \code{confint}. It also lists \code{correlation}, \code{covariance},
+\code{converged} and
 \code{cautions}. \code{predict} returns a number for each row of long data, and otherwise a matrix
 with a row for each subject. Joint patterns are named as \code{"010"}.
 }

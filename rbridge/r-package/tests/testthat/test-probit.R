@@ -11,12 +11,13 @@ test_that("independent responses give glm's fits, long and wide", {
   expect_equal(coef(fit), coef(single), tolerance = 1e-6)
   expect_equal(c(logLik(fit)), c(logLik(single)))
   expect_equal(AIC(fit), AIC(single))
-  expect_equal(predict(fit), fitted(single), tolerance = 1e-6)
+  expect_equal(fitted(fit), fitted(single), tolerance = 1e-6)
 
   fit <- mvprobit(cbind(y1, y2) ~ poly(x, 2) + site, wide, structure = "independent")
   single <- glm(y2 ~ poly(x, 2) + site, binomial("probit"), wide, control = exact)
   new <- data.frame(x = c(-1, 2), site = "south")
   expect_equal(predict(fit, new)[, "y2"], predict(single, new, "response"), tolerance = 1e-6)
+  expect_error(predict(mvprobit(y1 ~ x, wide), data.frame(x = c("1", "2"))), "fitted with type")
 })
 
 test_that("a fit has R's methods", {
@@ -53,9 +54,11 @@ test_that("the form of the data does not matter", {
   expect_equal(fit(long[sample(450), ]), expected)
   expect_equal(fit(transform(long, y = y == 1)), expected)
   expect_equal(fit(transform(long, y = c("no", "yes")[y + 1])), expected)
+  expect_equal(fit(transform(long, id = id + 2e15)), expected)
 
   expected <- coef(mvprobit(cbind(y1, y2) ~ x, wide))
   expect_equal(coef(mvprobit(y1 + y2 ~ ., wide[c("y1", "y2", "x")])), expected)
+  expect_equal(coef(mvprobit(cbind(y1, y2 = y2 * y3 + y2 * !y3) ~ x, wide)), expected)
   wide$both <- as.matrix(wide[c("y1", "y2")])
   expect_equal(coef(mvprobit(both ~ x, wide)), expected)
 })
@@ -91,6 +94,11 @@ test_that("faults in the data are named", {
   expect_refusal(mvprobit(visit ~ x, long, id), "response visit must be 0 or 1, but it holds 9")
   expect_refusal(mvprobit(y1 + y2 ~ x, wide, weights = 149 - id), "weights[150] is -1")
   expect_refusal(mvprobit(y1 + y2 ~ log(id - 1), wide), "log(id - 1) is -Inf in row 1")
+  expect_refusal(mvprobit(y1 + y2 ~ 0, wide), "an intercept or a covariate")
+  expect_refusal(mvprobit(y1 + y2 ~ x, wide[0, ]), "data has no rows")
+  expect_refusal(mvprobit(y1 + y2 ~ x, wide, subset = x > 0), "select the rows of data")
+  long$week <- paste0("w", long$visit)
+  expect_warning(mvprobit(y ~ x, long, id, week, "ar1"), "in the order w10, w11, w9")
   wide$x[[3]] <- NA
   expect_refusal(mvprobit(y1 + y2 ~ x, wide), "covariate x is NA in row 3")
 })
