@@ -5,6 +5,7 @@ Python's `crosscheck` and R's take the same three steps: `run_ours` here, `try_m
 """
 
 import math
+import numbers
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -50,7 +51,7 @@ def crosscheck(
     A method agrees when it differs from our automatic choice by at most three times the sum of the
     two errors, plus 1e-14. mvtnorm's Miwa reports no error, so the change on doubling its steps
     stands in. Every method runs with its defaults; one that refuses the problem, or could take
-    more than some seconds, is listed as skipped.
+    more than some seconds, is listed as skipped, with a warning if none of mvtnorm's is left.
 
     Parameters
     ----------
@@ -98,9 +99,11 @@ def run_ours(
     *,
     corr: Any = None,
     type: str,
-    seed: int,
+    seed: Any = None,
 ) -> dict[str, Any]:
     """Our answers by library and algorithm, and the arguments of `try_mvtnorm`."""
+    if not isinstance(seed, numbers.Real):  # R's stream takes nothing else
+        raise ValueError(f"seed must be a whole number, got {seed!r}")
     name, centre = ("pmvnorm", "mean") if df is None else ("pmvt", "delta")
     family = {} if df is None else {"df": df, "type": type}
     vectors = {"lower": lower, "upper": upper, centre: mean}
@@ -116,6 +119,9 @@ def run_ours(
     for engine in _OURS:
         answers[engine] = too_long.get(engine) or _attempt(partial(solve, algorithm=engine))
     left_out = {key: too_long[key] for key in _THEIRS if key in too_long}
+    unlimited = np.isinf(problem["lower"]) & np.isinf(problem["upper"])
+    if len(unlimited) > 2 and np.sum(~unlimited) <= 1:
+        left_out["Miwa"] = "it can crash R when only one coordinate has a limit"
     algorithms = {key: described(_THEIRS[key]) for key in _THEIRS if key not in left_out}
     if "Miwa" in algorithms:
         algorithms[_FINER_MIWA] = described(orthants.Miwa(steps=2 * orthants.Miwa.steps))
@@ -163,7 +169,7 @@ def _attempt(solve: Callable[[], Any]) -> dict[str, Any] | str:
 
 def compare(answers: dict[str, Any], theirs: dict[str, Any], tolerance: float) -> Comparison:
     """Judge the answers of `run_ours` and of `try_mvtnorm`."""
-    if not (isinstance(tolerance, int | float) and tolerance >= 0):
+    if not (isinstance(tolerance, numbers.Real) and float(tolerance) >= 0):
         raise ValueError(f"tolerance must be a number of at least 0, got {tolerance!r}")
     finer = theirs.pop(_FINER_MIWA, None)
     for algorithm, answer in theirs.items():
@@ -171,6 +177,12 @@ def compare(answers: dict[str, Any], theirs: dict[str, Any], tolerance: float) -
             doubling = abs(answer["value"] - finer["value"]) if algorithm == "Miwa" else 0
             answer["error"] = max(tolerance, doubling)
     answers["mvtnorm"].update(theirs)
+    if all(isinstance(answer, str) for answer in theirs.values()):
+        warnings.warn(
+            f"mvtnorm refuses this problem ({theirs['GenzBretz']}), "
+            "so the verdict only compares our engines with each other",
+            stacklevel=3,
+        )
 
     reference = answers["orthants"]["automatic"]
     rows, skipped = [], {}

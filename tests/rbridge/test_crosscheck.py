@@ -51,6 +51,18 @@ def test_slow_methods_are_left_out():
     assert {"orthants Craig", "orthants Sweep", "mvtnorm Miwa"} <= result.skipped.keys()
 
 
+def test_one_limited_coordinate_is_kept_from_mvtnorms_miwa():
+    """It would crash the process."""
+    result = rbridge.crosscheck([-np.inf, -np.inf, -1], [np.inf, np.inf, 1], sigma=SIGMA)
+    assert result.agree
+    assert "mvtnorm Miwa" in result.skipped
+
+
+def test_a_verdict_without_mvtnorm_warns():
+    with pytest.warns(UserWarning, match="mvtnorm refuses this problem"):
+        rbridge.crosscheck(upper=[1, 2], df=4.5)
+
+
 def test_agree_can_be_false():
     """mvtnorm takes limits this close for equal, and returns 0 with no error."""
     lower, upper, loadings = [1, 0], [1 + 1e-8, np.inf], [0.6, 0.8]
@@ -79,6 +91,7 @@ def test_miwa_is_judged_by_doubling_its_steps():
         ({"upper": [1, np.nan]}, r"upper\[1\] is NaN"),
         ({"upper": [[1, 2], [3, 4]]}, "one problem"),
         ({"upper": 1, "tolerance": -1}, "tolerance"),
+        ({"upper": 1, "seed": None}, "seed must be a whole number"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

@@ -19,7 +19,8 @@ crosscheck(lower = -Inf, upper = Inf, mean = 0, sigma = NULL, df = NULL, corr = 
 \details{
 A method agrees when it differs from our automatic choice by at most three times the sum of the two
 errors, plus 1e-14. \pkg{mvtnorm}'s Miwa reports no error, so the change on doubling its steps stands
-in. Kim's approximation is shown and not judged.
+in. Kim's approximation is shown and not judged. If \pkg{mvtnorm} refuses the problem, a warning
+says that only our engines were compared.
 }
 \value{
 A list that prints as a table. \code{agree} is the verdict; \code{table} is a data frame of each
