@@ -17,9 +17,17 @@ def _solve(name: str, algorithm: dict[str, Any] | None = None, **arguments: Any)
     return getattr(orthants, name)(**arguments)
 
 
+def _message(result: Any) -> str | None:
+    """In mvtnorm's very words, which scripts compare it with. The warning keeps the details."""
+    message = getattr(result, "msg", None)
+    if message and message.startswith("Completion with error >"):
+        return "Completion with error > abseps"
+    return message
+
+
 def _probability(name: str, **arguments: Any) -> tuple[Any, Any, str | None]:
     value, error = _solve(name, **arguments, return_error=True)
-    return value, error, getattr(value, "msg", None)
+    return value, error, _message(value)
 
 
 def _quantile(name: str, **arguments: Any) -> dict[str, Any]:
@@ -28,7 +36,7 @@ def _quantile(name: str, **arguments: Any) -> dict[str, Any]:
         "quantile": root,
         "f.quantile": getattr(root, "f_quantile", None),  # a batch has neither this nor a message
         "error": error,
-        "message": getattr(root, "msg", None),
+        "message": _message(root),
     }
 
 

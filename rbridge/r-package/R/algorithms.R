@@ -27,20 +27,23 @@ algorithm_names <- c("Craig", "GenzBretz", "Kim", "Miwa", "Sweep", "Tree", "TVPA
 engine <- function(algorithm, given) {
   if (is.null(algorithm)) return(NULL)
   if (is.function(algorithm)) algorithm <- algorithm()
-  label <- if (is.character(algorithm)) algorithm else class(algorithm)
-  kind <- algorithm_names[match(tolower(label[1]), tolower(algorithm_names))]
+  label <- if (is.character(algorithm)) encodeString(toString(algorithm)) else class(algorithm)[1]
+  kind <- algorithm_names[match(tolower(label), tolower(algorithm_names))]
   if (is.na(kind)) {
-    refuse("algorithm must be one of ", toString(paste0(algorithm_names, "()")), ", got ", label[1])
+    refuse("algorithm must be one of ", toString(paste0(algorithm_names, "()")), ", got ", label)
   }
+  # mvtnorm's GenzBretz is exact for a pair of limited coordinates, and scripts rely on it.
+  if (kind == "GenzBretz" && limited(given) <= 2) return(NULL)
   fields <- if (is.list(algorithm)) settings(unclass(algorithm)) else list()
   if (kind == "TVPACK") fields <- list(abseps = fields$eps)
   fields$start <- index(fields$start, "start", dimension(given))
   fields$maxpts <- whole_budget(fields$maxpts)
+  if (is.numeric(fields$steps)) fields$steps <- floor(fields$steps)
   list(kind = kind, fields = if (length(fields)) fields)
 }
 
-# mvtnorm truncates a budget such as 1e5 / 3.
-whole_budget <- function(maxpts) if (is.numeric(maxpts)) floor(maxpts) else maxpts
+# mvtnorm truncates a budget such as 1e5 / 3, and spends some 500 points however small it is.
+whole_budget <- function(maxpts) if (is.numeric(maxpts)) pmax(floor(maxpts), 500) else maxpts
 
 # What `...` may hold. The first three are GenzBretz()'s, in its order and open to abbreviation.
 controls <- function(maxpts = NULL, abseps = NULL, releps = NULL, ...,

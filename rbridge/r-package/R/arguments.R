@@ -81,10 +81,10 @@ problem <- function(corr, sigma, ...) {
   c(given, list(corr = corr, sigma = sigma))
 }
 
-# Python recycles a single number, and R any shorter vector.
-recycled <- function(given) {
-  sizes <- lengths(Filter(Negate(is.matrix), given))
-  longest <- max(sizes, 0)
+# Python recycles a single number, and R any shorter vector: to the longest, or to `p`.
+recycled <- function(given, p = 0) {
+  sizes <- lengths(Filter(function(x) is.null(dim(x)), given))
+  longest <- max(sizes, p)
   for (name in names(which(sizes > 1 & sizes < longest))) {
     if (longest %% sizes[[name]]) {
       caution(name, " is recycled to length ", longest, ", not a multiple of ", sizes[[name]])
@@ -98,6 +98,13 @@ recycled <- function(given) {
 dimension <- function(given) {
   width <- function(x) if (is.null(dim(x))) length(x) else dim(x)[[length(dim(x))]]
   max(vapply(given, width, 0), if (!is.null(given$rho)) width(given$rho) + 1)
+}
+
+# How many coordinates have a limit. For a batch, at most how many.
+limited <- function(given) {
+  p <- dimension(given)
+  if (is.null(given$lower) || is.matrix(given$lower) || is.matrix(given$upper)) return(p)
+  sum(rep_len(is.finite(given$lower), p) | rep_len(is.finite(given$upper), p), na.rm = TRUE)
 }
 
 # R counts from one and Python from zero.

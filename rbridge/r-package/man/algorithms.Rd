@@ -15,7 +15,8 @@ for its defaults. \code{GenzBretz}, \code{Miwa} and \code{TVPACK} are interchang
 \describe{
   \item{\code{Sweep}}{full double precision, at a cost that doubles with each dimension.}
   \item{\code{Tree}}{chains, trees and one common factor, in linear time.}
-  \item{\code{GenzBretz}}{randomised quasi-Monte Carlo with tilting, for any dimension.}
+  \item{\code{GenzBretz}}{randomised quasi-Monte Carlo with tilting, for any dimension. As in
+    \pkg{mvtnorm}, a problem with limits on one or two coordinates is computed exactly instead.}
   \item{\code{Craig}, \code{Miwa}}{the two reconstructions of an orthant from signed cones.}
   \item{\code{Kim}}{an approximation by regression.}
   \item{\code{TVPACK}}{runs \code{Sweep}.}
@@ -31,7 +32,7 @@ Kim(permutations = NULL)
 TVPACK(abseps = 1e-6)
 }
 \arguments{
-  \item{maxpts}{the most evaluations of the integrand.}
+  \item{maxpts}{the most evaluations of the integrand. Less than 500 counts as 500.}
   \item{abseps, releps}{the absolute or relative error at which to stop.}
   \item{G, steps}{points in a grid; \code{G} is a power of two.}
   \item{U}{standard deviations beyond which the density is taken as zero.}

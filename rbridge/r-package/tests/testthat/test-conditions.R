@@ -40,7 +40,7 @@ test_that("Python's warnings arrive each time, with the value", {
     short <- pmvnorm(upper = 1, sigma = dense, algorithm = GenzBretz(1000, abseps = 1e-14)),
     class = "orthants_accuracy_warning"
   )
-  expect_match(attr(short, "msg"), "^Completion with error > abseps")
+  expect_identical(attr(short, "msg"), "Completion with error > abseps")
 })
 
 test_that("a stated limit has its own class", {

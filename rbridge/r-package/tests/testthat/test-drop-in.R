@@ -61,13 +61,23 @@ test_that("an algorithm is an object of either package, a constructor or a name"
     expect_identical(ours(), theirs())
     for (form in list(ours, theirs, theirs(), name)) expect_identical(by(form), by(ours()))
   }
-  for (algorithm in list(GenzBretz(1e5 / 3), Miwa(512), Craig(start = 3), Sweep(), Tree)) {
+  for (algorithm in list(GenzBretz(1e5 / 3), Miwa(512.5), Craig(start = 3), Sweep(), Tree)) {
     result <- pmvnorm(upper = 0, corr = half(3), algorithm = algorithm)
     expect_close(result, 1 / 4, attr(result, "error") + 1e-15)
   }
   expect_false(by(Miwa(steps = 32)) == by(Miwa()))
   expect_close(by(Kim()), by(NULL), 0.01)
-  expect_refusal(by("Simpson"), "algorithm must be one of")
+  for (wrong in list("Simpson", c("Miwa", "Tree"), "\xff")) {
+    expect_refusal(by(wrong), "algorithm must be one of")
+  }
+})
+
+test_that("GenzBretz is exact for two limited coordinates, and outspends a tiny budget", {
+  by <- function(f, ...) f(..., algorithm = GenzBretz(maxpts = 0))
+  expect_close(by(pmvnorm, upper = 0, corr = half(2)), 1 / 3)
+  expect_close(by(pmvt, upper = c(0, Inf, 0), df = 3, corr = half(3)), 1 / 3)
+  expect_close(by(qmvt, 1 / 3, df = 3, corr = half(2))$quantile, 0, 1e-10)
+  expect_lt(attr(suppressWarnings(by(pmvnorm, upper = 0, sigma = dense)), "error"), 0.01)
 })
 
 test_that("controls pass through the dots, abbreviated too, without choosing an engine", {
@@ -97,6 +107,8 @@ test_that("a quantile is mvtnorm's list, and inverts the probability", {
   expect_close(result$f.quantile, 0, 1e-10)
   expect_close(qmvnorm(1 / 4, c(-1, 1), "upper", corr = half(3))$quantile, 0, 1e-10)
   expect_length(qmvnorm(c(0.9, 0.95), corr = half(3))$quantile, 2)
+  shifted <- function(mean) qmvnorm(0.9, mean = mean, sigma = dense)
+  expect_identical(shifted(1:2), shifted(c(1, 2, 1, 2)))
 })
 
 test_that("the controls of mvtnorm's root finder are accepted", {
