@@ -50,7 +50,7 @@ class Particles:
 
     @property
     def probability(self) -> Any:
-        """The estimate of the region's probability."""
+        """The estimate of the region's probability, too large by a share near 0.6 `steps` / n."""
         return np.exp(self.log_probability)
 
     @property
