@@ -1,5 +1,6 @@
 """Formulas on data frames, long or wide, and the plain recipe that repeats them on new data."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from orthants._memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
+from orthants.probit._columns import Context
 from orthants.probit._inputs import (
     Covariates,
     Inputs,
@@ -15,9 +17,11 @@ from orthants.probit._inputs import (
     distinct_names,
     read_weights,
 )
-from orthants.probit._terms import Context, encode, evaluate_responses, learn_terms
+from orthants.probit._terms import encode, evaluate_responses, learn_terms
 
 Recipe = dict[str, Any]
+
+_NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
 
 
 def from_wide(
@@ -48,7 +52,7 @@ def from_long(
     if len(left) != 1:
         raise ValueError(f"with groups, formula must have one response, got {formula!r}")
     terms, matrix = learn_terms(formula, data, context)
-    position, times = _factorise("occasions", occasions, data)
+    position, times, guessed = _occasions(occasions, data)
     subject, subjects = _factorise("groups", groups, data)
     shape = len(subjects), len(times)
     cells = _cells(subject, subjects, position, times)
@@ -69,6 +73,7 @@ def from_long(
         events,
         _long_covariates(matrix, terms, cells, subjects, len(times)),
         subject_weights,
+        guessed,
     )
     recipe = {"terms": [terms], "groups": groups, "occasions": occasions, "times": times.tolist()}
     return inputs, recipe, cells
@@ -100,7 +105,8 @@ def new_long(
 
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
-        data = pd.DataFrame(data)
+        one_row = len(data) and all(map(pd.api.types.is_scalar, data.values()))
+        data = pd.DataFrame([data] if one_row else data)
     if not isinstance(data, pd.DataFrame):
         raise ValueError(f"data must be a pandas DataFrame, got {type(data).__name__}")
     if not len(data):
@@ -112,6 +118,8 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def _column(argument: str, name: Any, data: pd.DataFrame) -> pd.Series:
+    if isinstance(name, str) and name not in data.columns and name in data.index.names:
+        return pd.Series(data.index.get_level_values(name), data.index)
     if not (pd.api.types.is_hashable(name) and name in data.columns):
         shown = repr(name) if np.isscalar(name) or name is None else f"a {type(name).__name__}"
         raise ValueError(f"{argument} must name a column of data, got {shown}")
@@ -123,6 +131,21 @@ def _factorise(argument: str, name: Any, data: pd.DataFrame) -> tuple[Array, pd.
     if (codes < 0).any():
         raise ValueError(f"{argument} column {name!r} is missing in row {np.argmax(codes < 0)}")
     return codes, pd.Index(levels.tolist(), name=name)
+
+
+def _occasions(name: Any, data: pd.DataFrame) -> tuple[Array, pd.Index, bool]:
+    """Each row's occasion, the occasions in order, and whether that order is only alphabetical."""
+    codes, times = _factorise("occasions", name, data)
+    categorical = isinstance(_column("occasions", name, data).dtype, pd.CategoricalDtype)
+    if categorical or times.inferred_type != "string":
+        return codes, times, False
+    # Numbers within text count as numbers, so that "week 2" precedes "week 10".
+    pieces = [_NUMBER.split(time) for time in times]
+    keys = [[float(part) if j % 2 else part for j, part in enumerate(parts)] for parts in pieces]
+    order = sorted(range(len(times)), key=keys.__getitem__)
+    one_number = all(len(parts) == 3 and parts[::2] == pieces[0][::2] for parts in pieces)
+    iso_dates = all(re.match(r"\d{4}-\d\d", time) for time in times)
+    return np.argsort(order)[codes], times[order], not (one_number or iso_dates)
 
 
 def _positions(times: pd.Index, data: pd.DataFrame) -> Array:

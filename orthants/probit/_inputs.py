@@ -48,6 +48,7 @@ class Inputs:
     events: list[str]  # the levels of text responses that count as 1
     covariates: Covariates
     weights: Array
+    order_is_guessed: bool = False  # the occasions are text that does not tell their order
 
 
 def from_arrays(y: Any, X: Any, weights: Any, response_names: Any, covariate_names: Any) -> Inputs:

@@ -1,32 +1,23 @@
 """The model: it holds the data, and hands them to a fitting method."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, Self
-
-import numpy as np
-from scipy.linalg import block_diag
 
 from orthants._memory import check_memory, memory_limit
 from orthants._monitor import Monitor
 from orthants._scalars import one_of, real_number, whole_number
 from orthants.probit import _diagnosis, _formula, _smcem
-from orthants.probit._calculus import Array, jacobian
-from orthants.probit._diagnosis import ProbitWarning
-from orthants.probit._inputs import Inputs, from_arrays, numbers
+from orthants.probit._calculus import Array
+from orthants.probit._inputs import from_arrays
 from orthants.probit._likelihood import Evaluation, Likelihood
-from orthants.probit._ml import Optimum, check_exact_size, maximise
-from orthants.probit._posterior import effective_size, run_chain
-from orthants.probit._prediction import Latent, describe_layout
+from orthants.probit._ml import check_exact_size, maximise
+from orthants.probit._posterior import run_chain
 from orthants.probit._prior import Prior, PriorDensity
 from orthants.probit._results import PosteriorSample, ProbitResults
-from orthants.probit._start import independent_fit, starting_point
-from orthants.probit._structures import is_positive_definite, make_structure
-from orthants.probit._table import tabulate
-from orthants.probit._terms import callers_names, plain
-
-_POOR_MIXING = 0.05  # of the draws, as effective sample size
+from orthants.probit._start import given_point, independent_fit, starting_point
+from orthants.probit._study import Study
+from orthants.probit._terms import callers_names
 
 
 class MultivariateProbit:
@@ -58,6 +49,7 @@ class MultivariateProbit:
 
     Examples
     --------
+    >>> import numpy as np
     >>> y = [[0, 0], [0, 1], [1, 0], [1, 1]]
     >>> fit = MultivariateProbit(y, np.ones((4, 1)), weights=[40, 10, 20, 30]).fit()
     >>> fit.correlation.round(3)
@@ -76,7 +68,7 @@ class MultivariateProbit:
         response_names: Sequence[str] | None = None,
         covariate_names: Sequence[Any] | None = None,
     ) -> None:
-        self._set_up(from_arrays(y, X, weights, response_names, covariate_names), structure)
+        self._study = Study(from_arrays(y, X, weights, response_names, covariate_names), structure)
 
     @classmethod
     def from_formula(
@@ -100,8 +92,9 @@ class MultivariateProbit:
         data : pandas.DataFrame
             A response whose covariate is missing is left out, with a warning.
         groups, occasions : str, optional
-            For long data, the columns that identify the subject and the occasion. Rows may come in
-            any order. Occasions are sorted, by the order of their categories if they have one.
+            For long data, the columns or index levels that identify the subject and the occasion.
+            Rows may come in any order. Occasions are sorted, by the order of their categories if
+            they have one; "week 2" precedes "week 10".
         structure : str
             As for `MultivariateProbit`.
         weights : str or array_like, optional
@@ -123,54 +116,39 @@ class MultivariateProbit:
         model = cls.__new__(cls)
         if groups is None and occasions is None:
             inputs, recipe = _formula.from_wide(formulas, frame, weights, context)
-            model._set_up(inputs, structure, recipe)
+            model._study = Study(inputs, structure, recipe)
         elif len(formulas) == 1:
             inputs, recipe, cells = _formula.from_long(
                 formulas[0], frame, groups, occasions, weights, context
             )
-            model._set_up(inputs, structure, recipe, (cells, frame.index))
+            model._study = Study(inputs, structure, recipe, (cells, frame.index))
         else:
             raise ValueError("with groups, formula must be one string; a list is for wide data")
         return model
 
-    def _set_up(
-        self,
-        inputs: Inputs,
-        structure: str,
-        recipe: _formula.Recipe | None = None,
-        long_rows: tuple[Any, Any] = (None, None),
-    ) -> None:
-        self._inputs, self._recipe, self._long_rows = inputs, recipe, long_rows
-        self._structure = make_structure(structure, len(inputs.responses))
-        self._table = tabulate(inputs)
-        self._cautions = _diagnosis.check_responses(self._table, self._structure)
-        _diagnosis.check_identified(self._table, self._structure)
-        lost = np.count_nonzero(inputs.covariates.unknown() & ~np.isnan(inputs.y))
-        if lost:
-            self._cautions.append(f"missing covariates: {lost} observed responses are left out")
-        _warn(self._cautions, stacklevel=4)
-
     @property
     def structure(self) -> str:
         """The form of the latent matrix."""
-        return self._structure.name
+        return self._study.structure.name
 
     @property
     def param_names(self) -> list[str]:
         """The coefficients, then the parameters of the matrix, row by row."""
-        return self._table.coefficients + self._structure.names(self._table.responses)
+        return list(self._study.names)
 
     def loglike(self, params: Any) -> float:
         """The exact log-likelihood at `params`, given in the order of `param_names`."""
-        return float(self._exact().values(self._point("params", params)[None])[0])
+        return float(self._exact().values(self._study.point("params", params)[None])[0])
 
     def score(self, params: Any) -> Array:
         """The gradient of `loglike`."""
-        return self._evaluate(params).gradient @ self._to_point()
+        return self._evaluate(params).gradient @ self._study.to_point()
 
     def hessian(self, params: Any) -> Array:
         """The matrix of second derivatives of `loglike`."""
-        return -self._to_point().T @ self._evaluate(params).information @ self._to_point()
+        return (
+            -self._study.to_point().T @ self._evaluate(params).information @ self._study.to_point()
+        )
 
     def fit(
         self,
@@ -242,6 +220,7 @@ class MultivariateProbit:
 
         Examples
         --------
+        >>> import numpy as np
         >>> y = [[0, 0], [0, 1], [1, 0], [1, 1]]
         >>> model = MultivariateProbit(y, np.ones((4, 1)), weights=[40, 10, 20, 30])
         >>> model.fit().llf - model.fit("smcem", particles=200).llf < 0.05
@@ -255,7 +234,7 @@ class MultivariateProbit:
             if name not in known:
                 raise TypeError(f"fit() with method={method!r} has no option {name!r}")
         settings = _smcem.Options(**options)
-        table, structure = self._table, self._structure
+        table, structure = self._study.table, self._study.structure
         if method == "ml":
             check_exact_size(table, structure, "use method='smcem'")
 
@@ -264,8 +243,7 @@ class MultivariateProbit:
         if start_params is None:
             start = starting_point(table, structure, gamma)
         else:
-            start = self._point("start_params", start_params)
-            start[table.k :] = structure.free(start[table.k :])
+            start = given_point(table, structure, self._study.point("start_params", start_params))
         with Monitor(progress) as monitor:
             if method == "ml":
                 found = maximise(table, structure, start, maxiter, n_jobs, monitor)
@@ -274,7 +252,7 @@ class MultivariateProbit:
                     table, structure, start, maxiter, n_jobs, monitor, settings
                 )
             monitor.tick(1.0)
-        return self._results(found, method, cov_type)
+        return self._study.fit_results(found, method, cov_type)
 
     def sample_posterior(
         self,
@@ -316,6 +294,7 @@ class MultivariateProbit:
 
         Examples
         --------
+        >>> import numpy as np
         >>> y = [[0, 0], [0, 1], [1, 0], [1, 1]]
         >>> model = MultivariateProbit(y, np.ones((4, 1)), weights=[40, 10, 20, 30])
         >>> sample = model.sample_posterior(4000, seed=1)
@@ -326,7 +305,7 @@ class MultivariateProbit:
         df = real_number("df", df, 3, 1e6)
         if not isinstance(prior, Prior | None):
             raise ValueError(f"prior must be an orthants.probit.Prior, got {prior!r}")
-        table, structure = self._table, self._structure
+        table, structure = self._study.table, self._study.structure
         check_exact_size(table, structure, "use fit(method='smcem')")
         check_memory(
             4 * 8 * (draws + burn_in) * (table.k + structure.p**2),
@@ -339,90 +318,11 @@ class MultivariateProbit:
         with Monitor(progress) as monitor:
             chain = run_chain(table, structure, density, draws, burn_in, df, rng, n_jobs, monitor)
             monitor.tick(1.0)
-        values = self._params(chain.points)
-        ess = [effective_size(column) for column in values.T]
-        cautions = []
-        if min(ess) < _POOR_MIXING * draws:
-            cautions.append(
-                f"poor mixing: the effective sample size is {min(ess):.0f} of {draws} draws, so "
-                "the posterior is far from normal; lower df, tighten the prior, or draw more"
-            )
-        _warn(cautions, stacklevel=3)
-        state = {
-            "draws": values.astype("<f8").tobytes(),
-            "ess": ess,
-            "acceptance_rate": chain.acceptance_rate,
-            "log_marginal_likelihood": chain.log_marginal_likelihood,
-            "log_marginal_likelihood_error": chain.error,
-        }
-        return PosteriorSample(self._description(cautions) | state)
-
-    def _results(self, found: Optimum, method: str, cov_type: str) -> ProbitResults:
-        table, params = self._table, self._params(found.point)
-        cov = np.full(found.information.shape, np.nan)
-        if not found.fault:
-            cov = np.linalg.inv(found.information)
-            if cov_type == "robust":
-                cov = cov @ found.score_products @ cov
-            slopes = jacobian(self._params, found.point)
-            cov = slopes.T @ cov @ slopes
-        cautions = [found.fault] if found.fault else list(found.cautions)
-        _warn(cautions, stacklevel=4)
-        covariates = self._inputs.covariates
-        fitted = Latent(covariates.means(params[: table.k]), covariates.subjects, *self._long_rows)
-        state = {
-            "params": params,
-            "cov_params": (cov + cov.T) / 2,
-            "llf": found.llf,
-            "converged": found.finished and not found.fault,
-            "method": method,
-            "cov_type": cov_type,
-            "details": found.details,
-        }
-        layout = describe_layout(fitted, covariates, self._recipe)
-        return ProbitResults(self._description(cautions) | plain(state) | {"layout": layout})
-
-    def _description(self, cautions: list[str]) -> dict[str, Any]:
-        return {
-            "names": self.param_names,
-            "responses": self._table.responses,
-            "events": self._inputs.events,
-            "structure": self.structure,
-            "nobs": float(self._table.weights.sum()),
-            "cautions": self._cautions + cautions,
-        }
-
-    def _params(self, points: Array) -> Array:
-        """Users' parameters from gamma and the free ones."""
-        k = self._table.k
-        beta = points[..., :k] @ self._table.to_beta.T
-        return np.concatenate([beta, self._structure.natural(points[..., k:])], axis=-1)
-
-    def _to_point(self) -> Array:
-        return block_diag(self._table.to_gamma, np.eye(self._structure.size))
-
-    def _point(self, argument: str, params: Any) -> Array:
-        """Gamma and the natural parameters from users' parameters."""
-        names = self.param_names
-        if hasattr(params, "reindex") and set(params.index) == set(names):
-            params = params[names]
-        values = numbers(argument, params)
-        if values.shape != (len(names),) or np.isnan(values).any():
-            raise ValueError(
-                f"{argument} must be {len(names)} numbers, for {names}; got {params!r}"
-            )
-        if not is_positive_definite(self._structure.matrix(values[self._table.k :])):
-            raise ValueError(f"{argument} must give a positive definite matrix, got {params!r}")
-        return self._to_point() @ values
+        return self._study.posterior_sample(chain)
 
     def _exact(self) -> Likelihood:
-        check_exact_size(self._table, self._structure, "use fit(method='smcem').llf")
-        return Likelihood(self._table, self._structure.matrix)
+        check_exact_size(self._study.table, self._study.structure, "use fit(method='smcem').llf")
+        return Likelihood(self._study.table, self._study.structure.matrix)
 
     def _evaluate(self, params: Any) -> Evaluation:
-        return self._exact().at(self._point("params", params))
-
-
-def _warn(cautions: list[str], stacklevel: int) -> None:
-    for caution in cautions:
-        warnings.warn(caution, ProbitWarning, stacklevel=stacklevel)
+        return self._exact().at(self._study.point("params", params))

@@ -14,10 +14,11 @@ from scipy.special import ndtr
 import orthants
 from orthants._memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
+from orthants.probit._columns import Context
 from orthants.probit._formula import Recipe, as_frame, new_long, new_wide
 from orthants.probit._inputs import Covariates, default_names, read_covariates
 from orthants.probit._table import distinct_rows, limits
-from orthants.probit._terms import Context, plain
+from orthants.probit._terms import plain
 
 Layout = dict[str, Any]
 

@@ -11,6 +11,8 @@ from orthants.probit._table import Table, limits
 
 _PAIR_STEPS = 4
 _LEAST_EIGENVALUE = 0.05
+_LEAST_GIVEN_EIGENVALUE = 1e-3
+_WIDEST_GIVEN_SD_RATIO = 30.0
 
 
 def independent_fit(table: Table) -> Array:
@@ -55,6 +57,23 @@ def starting_point(table: Table, structure: Structure, gamma: Array) -> Array:
         values, vectors = np.linalg.eigh(corr)
         corr = standardise(vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T)[1]
     return np.concatenate([gamma, structure.free(structure.read(corr))])
+
+
+def given_point(table: Table, structure: Structure, point: Array) -> Array:
+    """Gamma and the free parameters from a user's start, drawn back from the matrix's boundary.
+
+    The likelihood is flat there in the free parameters, so a climb would take it for its end.
+    """
+    free = structure.free(point[table.k :])
+    for _ in range(100):
+        sd, corr = standardise(structure.matrix_of_free(free))
+        if (
+            np.linalg.eigvalsh(corr)[0] > _LEAST_GIVEN_EIGENVALUE
+            and sd.max() < _WIDEST_GIVEN_SD_RATIO * sd.min()
+        ):
+            break
+        free = 0.9 * free
+    return np.concatenate([point[: table.k], free])
 
 
 def _pair_correlation(signs: Array, means: Array, weights: Array) -> float:

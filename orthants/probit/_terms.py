@@ -5,6 +5,7 @@ stored fit does not depend on the layout of formulaic's classes.
 """
 
 import copy
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -14,16 +15,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orthants._errors import warn
 from orthants._optional import require
 from orthants.probit._calculus import Array
+from orthants.probit._columns import (
+    Context,
+    aligned,
+    compares_missing,
+    complete_rows,
+    prepared,
+    row_variables,
+    with_fitted_kinds,
+)
+from orthants.probit._diagnosis import ProbitWarning
 
-Context = Mapping[str, Any]
 Terms = dict[str, Any]
+
+_CALLS = re.compile(r"\b(?![ICQ]\()\w+\(")
+_PROBED_ROWS = 31
 
 
 def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> list[pd.Series]:
     """The columns on the left side, before any coding."""
     columns = []
+    context = aligned(row_variables(formula, data, context), data, context)
     with _explained(formula):
         for term in _parse(formula, list(data.columns)).lhs:
             name = term.factors[0].expr
@@ -34,28 +49,25 @@ def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> li
             values, spec = _materialise(spec, data, context)
             if values.shape[1] != 1:
                 raise ValueError(f"response {name!r} must be one column of 0/1 or booleans")
-            # A comparison would turn a missing value into False.
-            known = _complete_rows(spec, data)
+            known = complete_rows(_factors(spec), data)
             columns.append(pd.Series(np.where(known, values[:, 0], np.nan), name=name))
     return columns
 
 
 def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Terms, Array]:
     """The right side's recipe, and its matrix with NaN in the rows that lack a value."""
-    data = data.copy(deep=False)
-    for name in data.select_dtypes("category"):
-        data[name] = data[name].cat.remove_unused_categories()
+    by_row = row_variables(formula, data, context)
+    context = aligned(by_row, data, context)
     available = list(data.columns) if "." in formula else []
     with _explained(formula):
         fresh = _formulaic().ModelSpec(formula=_parse(formula, available).rhs)
         matrix, spec = _materialise(copy.deepcopy(fresh), data, context)
-        complete = _complete_rows(spec, data)
-        if np.isnan(matrix).all() and complete.any():
+        if np.isnan(matrix).all() and (complete := complete_rows(_factors(spec), data)).any():
             # One missing value has spoilt a statistic such as a centre.
-            matrix[complete], spec = _materialise(fresh, data[complete], context)
-    if np.isinf(matrix).any():
-        row, column = np.argwhere(np.isinf(matrix))[0]
-        raise ValueError(f"covariate {spec.column_names[column]!r} is infinite in row {row}")
+            known, spec = _materialise(fresh, data[complete], context)
+            matrix = np.full((len(data), known.shape[1]), np.nan)
+            matrix[complete] = known
+    _refuse_infinite(matrix, spec)
     roots = sorted({_root(name) for name in spec.variables_by_source.get("context", ())})
     outside = {name: context[name] for name in roots if name in context}
     terms = {
@@ -69,13 +81,28 @@ def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Ter
         "constants": {name: value for name, value in outside.items() if _is_constant(value)},
         "arrays": {name: value for name, value in outside.items() if isinstance(value, np.ndarray)},
         "borrowed": [name for name in outside if not _is_stored(outside[name])],
+        "by_row": [name for name in by_row if name in outside],
     }
-    return plain(terms), matrix
+    terms = plain(terms)
+    return terms | {"relative": _relative_columns(terms, matrix, data, context)}, matrix
 
 
 def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
     """The right side on new data, coded as it was for the fit."""
+    if terms.get("relative"):
+        warn(
+            f"the covariate {terms['relative'][0]!r} depends on the other rows, and is worked out "
+            "afresh from these data, so it may not mean what it did in the fit; make it a column, "
+            "or use center() or scale(), which remember the fit",
+            ProbitWarning,
+        )
+    return _encode(terms, data, context)
+
+
+def _encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
     formulaic = _formulaic()
+    data = with_fitted_kinds(data, terms["levels"])
+    context = aligned(terms.get("by_row", []), data, _outside_names(terms, context))
     kind = formulaic.parser.types.Factor.Kind
     with _explained(terms["formula"]), warnings.catch_warnings():
         # An unknown level would otherwise be coded as the reference level.
@@ -90,12 +117,13 @@ def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
                 for factor, levels in terms["levels"].items()
             },
         )
-        matrix, spec = _materialise(spec, data, _outside_names(terms, context))
+        matrix, spec = _materialise(spec, data, context)
     columns = [str(name) for name in spec.column_names]
     if columns != terms["columns"] or spec.transform_state.keys() != terms["transforms"].keys():
         raise ValueError(
             f"data does not code as in the fit: it gives {columns} for {terms['columns']}"
         )
+    _refuse_infinite(matrix, spec)
     return matrix
 
 
@@ -133,21 +161,38 @@ def _parse(formula: str, available: list[Any]) -> Any:
 
 
 def _materialise(spec: Any, data: pd.DataFrame, context: Context) -> tuple[Array, Any]:
-    # formulaic takes pandas' nullable strings for numbers.
-    texts = {name: object for name, kind in data.dtypes.items() if isinstance(kind, pd.StringDtype)}
-    kept = spec.get_model_matrix(data.astype(texts).reset_index(drop=True), context=context)
+    data = prepared(_factors(spec), data)
+    kept = spec.get_model_matrix(data, context=context)
     matrix = np.full((len(data), kept.shape[1]), np.nan)
     matrix[kept.index] = kept.to_numpy(dtype=float)
+    matrix[compares_missing(_factors(spec), data)] = np.nan
     return matrix, kept.model_spec
 
 
-def _complete_rows(spec: Any, data: pd.DataFrame) -> Array:
-    """Which rows have a value in every column that the terms use."""
-    used = {str(part) for name in spec.variables for part in (name, _root(name))}
-    # formulaic misses a name with a dot, which it reads as an attribute.
-    text = str(spec.formula)
-    columns = [name for name in data.columns if name in used or f"`{name}`" in text]
-    return data[columns].notna().all(axis=1).to_numpy()
+def _refuse_infinite(matrix: Array, spec: Any) -> None:
+    for row, column in np.argwhere(np.isinf(matrix))[:1]:
+        raise ValueError(f"covariate {spec.column_names[column]!r} is infinite in row {row}")
+
+
+def _relative_columns(
+    terms: Terms, matrix: Array, data: pd.DataFrame, context: Context
+) -> list[str]:
+    """The columns, such as ``I(x - x.mean())``, that change when a few rows are coded alone."""
+    if not _CALLS.search(terms["formula"]):
+        return []
+    count = min(_PROBED_ROWS, (len(data) + 1) // 2)
+    rows = np.random.default_rng(0).choice(len(data), count, replace=False)
+    try:
+        with np.errstate(all="ignore"):
+            alone = _encode(terms, data.iloc[rows], context)
+    except ValueError:
+        return []  # predict will say what is wrong
+    changed = np.abs(alone - matrix[rows]) > 1e-9 * np.abs(np.nan_to_num(matrix)).max(0)
+    return [terms["columns"][j] for j in np.flatnonzero(changed.any(0))]
+
+
+def _factors(spec: Any) -> list[str]:
+    return [factor.expr for term in spec.formula for factor in term.factors]
 
 
 def _root(variable: str) -> str:
@@ -174,5 +219,10 @@ def _explained(formula: str) -> Iterator[None]:
     errors = _formulaic().errors
     try:
         yield
-    except (errors.FormulaicError, errors.DataMismatchWarning, SyntaxError) as error:
+    except errors.DataMismatchWarning as error:
+        found = re.search(r"\{.*\}", str(error))
+        raise ValueError(
+            f"data has levels that the fit of {formula!r} lacks: {found[0] if found else error}"
+        ) from None
+    except (errors.FormulaicError, SyntaxError) as error:
         raise ValueError(f"formula {formula!r} cannot be applied to data: {error}") from error

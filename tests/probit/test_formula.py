@@ -110,6 +110,7 @@ def test_awkward_names_stay_text(wide):
         ({"formula": "age ~ smoke"}, "'age' must be 0/1"),
         ({"formula": "wheeze ~ I(1 / smoke)"}, "is infinite"),
         ({"formula": ["wheeze ~ 1"] * 2}, "a list is for wide data"),
+        ({"data": six_cities().assign(smoke=pd.Timestamp("2020"))}, "'smoke' holds times"),
         ({"formula": 3}, "formula must be a string"),
     ],
 )
@@ -117,3 +118,105 @@ def test_bad_input_is_named(change, message):
     arguments = {"formula": "wheeze ~ smoke", "data": six_cities()}
     with pytest.raises(ValueError, match=message):
         from_formula(**arguments | {"groups": "id", "occasions": "age"} | change)
+
+
+def test_a_centre_and_a_factor_survive_a_missing_value(cities):
+    data = six_cities().assign(x=lambda d: d["smoke"].mask(d.index == 1), g=lambda d: d["age"] > 8)
+    with pytest.warns(ProbitWarning, match="missing covariates: 1 observed"):
+        fit = cities("independent", data, "wheeze ~ center(x) + C(g) + C(id % 3)").fit()
+    assert np.flatnonzero(fit.predict(data).isna()).tolist() == [1]
+
+
+@pytest.mark.parametrize("term", ["I(x > 0)", "C(`x` == 1)", "x.isin([1])", "I(Q('x') > 0)"])
+def test_a_comparison_does_not_make_a_missing_covariate_false(cities, term):
+    data = six_cities().assign(x=lambda d: d["smoke"].mask(d.index % 10 == 1))
+    with pytest.warns(ProbitWarning, match="missing covariates: 215 observed"):
+        fit = cities("independent", data, f"wheeze ~ {term}").fit()
+    assert fit.llf == pytest.approx(cities("independent", data.dropna(), "wheeze ~ x").fit().llf)
+    assert fit.predict(data).isna().sum() == 215
+
+
+@pytest.mark.parametrize("term", ["I(x.fillna(0) > 0)", "np.where(smoke == 1, x, 0)"])
+def test_a_formula_may_deal_with_missing_values_itself(cities, term):
+    data = six_cities().assign(x=lambda d: d["smoke"].mask(d["smoke"] == 0))
+    assert cities("independent", data, f"wheeze ~ {term}").fit().nobs == 537
+
+
+@pytest.mark.parametrize("kind", ["int8", "uint8", "uint64", "Int8"])
+def test_narrow_integers_do_not_wrap_round(cities, kind):
+    data, formula = six_cities(), "wheeze ~ I(age - 9) + I(age ** 3) + age:dose"
+    data["dose"] = 100 * data["smoke"]
+    fit = cities("independent", data.astype({"age": kind, "dose": kind}), formula).fit()
+    assert_allclose(fit.params, cities("independent", data, formula).fit().params)
+
+
+def test_powers_of_large_integers_do_not_wrap_round(cities):
+    data = six_cities().assign(income=lambda d: d["age"] * 10**7)
+    fit = cities("independent", data, "wheeze ~ I(income ** 3)").fit()
+    assert fit.llf == pytest.approx(cities("independent", data, "wheeze ~ I(age ** 3)").fit().llf)
+    assert "C(age)[T.8]" in cities(formula="wheeze ~ C(age) + age:smoke").param_names
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["7", "8", "9", "10"],
+        ["week-2", "week-4", "week-8", "week-12"],
+        ["day -2", "day -1", "day 0.5", "day 1"],
+        ["2019-12-01", "2020-02-01", "2020-02-11", "2020-10-01"],
+    ],
+)
+def test_numbers_in_text_order_the_occasions(cities, labels):
+    data = six_cities().assign(age=lambda d: np.array(labels)[d["age"] - 7])
+    fit = cities("ar1", data, "wheeze ~ smoke").fit()
+    assert fit.correlation.index.tolist() == labels
+    assert fit.params.equals(cities("ar1", formula="wheeze ~ smoke").fit().params)
+
+
+def test_an_alphabetical_order_of_occasions_is_announced_where_it_matters(cities):
+    data = six_cities().assign(age=lambda d: np.array(["pre", "mid", "post", "end"])[d["age"] - 7])
+    with pytest.warns(ProbitWarning, match="in the order .'end', 'mid', 'post', 'pre'"):
+        cities("ar1", data, "wheeze ~ smoke")
+    cities("exchangeable", data, "wheeze ~ smoke")
+
+
+def test_groups_and_occasions_may_be_index_levels(cities):
+    panel = six_cities().set_index(["id", "age"])
+    fit = cities("ar1", panel, "wheeze ~ smoke").fit()
+    assert fit.params.equals(cities("ar1", formula="wheeze ~ smoke").fit().params)
+    assert fit.predict(panel).equals(fit.predict())
+
+
+def test_a_series_from_outside_must_have_the_rows_of_data(wide):
+    shuffled = wide.sample(frac=1, random_state=0)
+    dose = 2 * shuffled["smoke"]
+    fit = from_formula("y7 + y8 ~ I(dose - smoke)", shuffled).fit()
+    assert_allclose(fit.params, from_formula("y7 + y8 ~ smoke", wide).fit().params)
+    assert fit.predict(shuffled).equals(fit.predict())
+    with pytest.raises(ValueError, match="row labels of 'dose' and data disagree"):
+        from_formula("y7 + y8 ~ dose", wide)
+    with pytest.raises(ValueError, match="row labels of 'dose' and data disagree"):
+        fit.predict(wide)
+    del dose
+
+
+def test_a_covariate_that_depends_on_other_rows_warns_on_new_data(wide):
+    fit = from_formula("y7 + y8 ~ I(smoke - smoke.mean())", wide).fit()
+    with pytest.warns(ProbitWarning, match="depends on the other rows"):
+        fit.predict(wide.head())
+
+
+def test_new_data_are_read_as_the_fit_read_its_own(wide):
+    wide["ward"] = pd.Categorical(wide.index % 3)
+    fit = from_formula("y7 + y8 ~ smoke + ward", wide).fit()
+    assert_allclose(fit.predict({"smoke": 0, "ward": 1}), fit.predict().loc[[1]])
+    assert_allclose(fit.predict(wide.astype(object)), fit.predict())
+    for row in ({"smoke": None, "ward": 1}, {"smoke": 0, "ward": np.nan}):
+        assert fit.predict(row).isna().all(axis=None)
+    for smoke, ward, message in [
+        ("yes", 1, "'smoke' held numbers"),
+        (np.inf, 1, "'smoke' is infinite"),
+        (0, 7, "levels that the fit .* lacks: .7"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fit.predict({"smoke": smoke, "ward": ward})

@@ -118,3 +118,16 @@ def test_bad_options_are_named(cities, options):
 def test_an_option_of_the_other_method_is_refused(cities):
     with pytest.raises(TypeError, match="no option 'particles'"):
         cities().fit(particles=10)
+
+
+@pytest.mark.parametrize("start", [1 - 1e-5, 1 - 1e-12, -1 + 1e-9])
+@pytest.mark.parametrize("structure", ["unstructured", "ar1", "exchangeable"])
+def test_a_start_at_the_boundary_is_not_taken_for_the_answer(simulate, structure, start):
+    model = MultivariateProbit(*simulate(60, 2), structure)
+    assert model.fit(start_params=[0, 0, start]).llf == pytest.approx(model.fit().llf)
+
+
+def test_parameters_with_other_labels_are_refused(cities):
+    model = cities("ar1")
+    with pytest.raises(ValueError, match="params has the labels"):
+        model.loglike(cities("exchangeable").fit().params)

@@ -76,7 +76,7 @@ def test_the_matrix_step_agrees_with_a_general_optimiser(name, scale):
 def test_invariance_changes_a_single_cycle_but_not_the_complete_step(simulate):
     y, X = simulate(80, 3)
     model = MultivariateProbit(y, X[:, 0])
-    table, structure = model._table, model._structure
+    table, structure = model._study.table, model._study.structure
     arguments = np.full(6, 0.2), np.zeros(3), 0.7 * table.signs, np.tile(np.eye(3) / 2, (80, 1, 1))
 
     def step(maximisation, cycles):
