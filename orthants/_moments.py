@@ -13,7 +13,7 @@ from orthants._algorithms import Algorithm
 from orthants._arguments import Standardised, standardise
 from orthants._controls import read_controls
 from orthants._docstrings import shares_sections
-from orthants._errors import LimitError
+from orthants._errors import AccuracyWarning, LimitError, warn
 from orthants._gradient import derivatives, differentiate, require_mass
 from orthants._monitor import Monitor
 from orthants._problem import Estimate, Floats, Problem
@@ -22,7 +22,9 @@ from orthants._results import shortfall_message, unscale
 # The derivatives cancel like the inverse square of a width. A coordinate narrower than this, on
 # the scale over which the density changes, is integrated by Gauss's rule instead.
 _NARROW = 0.05
+_ALWAYS_NARROW = 1e-5  # even across a kink, the rule then errs less than the derivatives would
 _MOST_NARROW = 10
+_DUST = 1e-15  # a variance that is rounding
 _NODES, _WEIGHTS = leggauss(4)
 
 Differentiate = Callable[[Problem], Estimate]
@@ -124,6 +126,7 @@ def _narrow_coordinates(problem: Problem) -> np.ndarray:
     offset = np.minimum(abs(np.clip(0, problem.lower, problem.upper)), 1e100)
     # Four nodes follow an exponential ten times farther than they follow the curvature.
     rate = np.sqrt(np.diagonal(precision, 0, 1, 2)) + (precision @ offset[..., None])[..., 0] / 10
+    rate = np.minimum(rate, _NARROW / _ALWAYS_NARROW + offset)
     width = np.where(np.isfinite(problem.lower), np.minimum(problem.width, 1) * rate, inf)
     count = (width < _NARROW).sum(axis=1).max()
     if count > _MOST_NARROW:
@@ -144,7 +147,30 @@ def _by_derivatives(problem: Problem, solve: Differentiate) -> Summary:
     corr = problem.matrices()
     mean = (corr @ slope[..., None])[..., 0]
     cov = corr + 2 * corr @ by_sigma @ corr - mean[:, :, None] * mean[:, None, :]
+    _warn_of_cancellation(cov, (abs(corr) @ abs(slope)[..., None])[..., 0])
+    mean = np.where((log_mass > -inf)[:, None], np.clip(mean, problem.lower, problem.upper), mean)
     return log_mass, mean, (cov + cov.swapaxes(1, 2)) / 2
+
+
+def _warn_of_cancellation(cov: Floats, distance: Floats) -> None:
+    """A variance is a difference of terms as large as the squared distance of the region."""
+    blur = 2e-15 * np.minimum(distance, 1e100) ** 2
+    if (blur > np.maximum(1e-2 * np.diagonal(cov, 0, 1, 2), 1e-10)).any():
+        warn(
+            f"the region is about {distance.max():.2g} standard deviations from the mean, so "
+            f"rounding moves tvar by up to {blur.max():.1g} of sigma: use rtmvnorm",
+            AccuracyWarning,
+        )
+
+
+def _covariance_given(corr: Floats, j: int) -> Floats:
+    """Through a square root, since a Schur complement near zero can round to an indefinite one."""
+    variances, axes = np.linalg.eigh(corr)
+    root = axes * np.sqrt(np.where(variances > _DUST * len(corr[0]), variances, 0))[:, None]
+    known = root[:, j, None] / np.linalg.norm(root[:, j, None], axis=2, keepdims=True)
+    root -= (root * known).sum(axis=2, keepdims=True) * known
+    root *= (root**2).sum(axis=2, keepdims=True) > _DUST
+    return root @ root.swapaxes(1, 2)
 
 
 def _by_conditioning(problem: Problem, j: int, solve: Differentiate) -> Summary:
@@ -152,14 +178,15 @@ def _by_conditioning(problem: Problem, j: int, solve: Differentiate) -> Summary:
     n, p = problem.lower.shape
     step = problem.width[:, j, None] * (_NODES + 1) / 2
     x = problem.lower[:, j, None] + step
-    log_weight = np.log(_WEIGHTS / 2) - x * x / 2
+    with np.errstate(over="ignore"):
+        log_weight = np.log(_WEIGHTS / 2) - x * x / 2
     mean, cov = np.zeros((n, len(_NODES), p)), np.zeros((n, len(_NODES), p, p))
     mean[..., j] = step
     if p > 1:
         rest = np.delete(np.arange(p), j)
         corr = problem.matrices()
         slope = corr[:, None, rest, j]
-        residual = corr[:, None, rest[:, None], rest] - slope[..., None] * slope[..., None, :]
+        residual = _covariance_given(corr, j)[:, None, rest[:, None], rest]
         lower, upper = problem.lower[:, None, rest], problem.upper[:, None, rest]
         given = standardise(lower, upper, slope * x[..., None], None, residual)
         log_mass, rest_mean, rest_cov = _in_own_units(given, solve)

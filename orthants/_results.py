@@ -60,7 +60,7 @@ def report(
         return (values, errors) if return_error else values
 
     value, error, scale = estimate.value.item(), estimate.error.item(), estimate.scale.item()
-    if log or not (value > 0 and error < math.inf and -700 < scale <= 0):
+    if log or not (value > 0 and error <= 1 and -690 < scale <= 0):
         value, error = (array.item() for array in unscale(estimate, log))
     elif scale:
         factor = float(np.exp(scale))
@@ -76,7 +76,7 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
     """Probabilities in [0, 1] with their errors, or the logarithms with theirs."""
     value, error = np.maximum(estimate.value, 0.0), estimate.error
     if not log and not estimate.scale.any():
-        return np.minimum(value, 1.0, out=value), error
+        return np.minimum(value, 1.0, out=value), np.minimum(error, 1.0, out=error)
     with np.errstate(all="ignore"):
         if log:
             logarithm = np.minimum(np.log(value) + estimate.scale, 0.0)
@@ -87,7 +87,9 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
             downward = -np.log1p(-np.minimum(relative, 1.0))
             return logarithm, np.where(of_scale, relative, downward) + rounding
         factor = np.exp(estimate.scale)
-        return np.minimum(value * factor, 1.0), np.fmin(error * factor, 1.0)
+        # An error far above its value can outlast the factor's underflow.
+        error = np.where(factor > 1e-300, error * factor, np.exp(np.log(error) + estimate.scale))
+        return np.minimum(value * factor, 1.0), np.fmin(error, 1.0)
 
 
 def shortfall_message(estimate: Estimate, request: Request) -> str:

@@ -4,7 +4,7 @@ from numpy import inf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from orthants import mtmvnorm
+from orthants import AccuracyWarning, mtmvnorm
 from tests import truth
 
 SIGMA = np.array([[1.0, 0.6, -0.5], [0.6, 2.0, 0.3], [-0.5, 0.3, 1.5]])
@@ -77,3 +77,27 @@ def test_batches_equal_single_calls():
 def test_an_empty_region_is_refused():
     with pytest.raises(ValueError, match="probability zero"):
         mtmvnorm(0, np.ones((2, 2)), [-2, 0], [-1, 1])
+
+
+def test_a_variance_lost_to_rounding_is_reported():
+    assert mtmvnorm([0], [[1]], [1e3]).tvar == pytest.approx(1e-6, rel=1e-3)
+    with pytest.warns(AccuracyWarning, match="rounding moves tvar"):
+        assert mtmvnorm([0], [[1]], [1e6]).tmean >= 1e6
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_conditioning_under_a_singular_matrix(seed):
+    root = np.random.default_rng(seed).normal(size=(3, 2))
+    root = np.vstack([root, 0.7 * root[0]])
+    sigma = root @ root.T
+    moments = mtmvnorm(np.zeros(4), sigma, [1, -inf, -inf, -inf], [1, inf, inf, inf])
+    assert_allclose(moments.tmean, sigma[0] / sigma[0, 0], atol=1e-13)
+    assert_allclose(moments.tvar, sigma - np.outer(sigma[0], sigma[0]) / sigma[0, 0], atol=1e-13)
+
+
+@pytest.mark.parametrize("width", [1e-12, 1e-7, 5e-6, 2e-5])
+def test_narrow_limits_that_pin_down_a_singular_vector(width):
+    lower, upper = [-7.9, 1.2, 4.8], [inf, 1.2 + width, 4.8 + width]
+    moments = mtmvnorm(np.zeros(3), 1.5 * np.eye(3) - 0.5, lower, upper)
+    assert_allclose(moments.tmean, [-6, 1.2, 4.8], atol=2 * width + 1e-10)
+    assert_allclose(moments.tvar, 0, atol=1e-5)

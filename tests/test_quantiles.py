@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from orthants import AccuracyWarning, GenzBretz, Kim, Miwa, Quantile, pmvnorm, pmvt, qmvnorm, qmvt
+from orthants._quantiles.region import Region
 from tests import truth
 
 INF = np.inf
@@ -201,3 +202,16 @@ def test_result_is_a_float_that_pickles():
     for name in ("quantile", "f_quantile", "error", "msg", "algorithm"):
         assert getattr(copy, name) == getattr(result, name)
     assert pmvnorm(upper=result, corr=DENSE) == pytest.approx(0.9, abs=1e-13)
+
+
+def test_the_error_counts_the_rounding_of_the_distance_from_the_mean():
+    quantile = qmvnorm(1e-10, mean=[-0.3, 0.3001], corr=[[1, -1], [-1, 1]])
+    exact = (0.3001 - 0.3 + 1e-10 / stats.norm.pdf(0.30005)) / 2
+    assert abs(quantile - exact) <= quantile.error < 1e-14
+
+
+def test_a_vague_root_in_one_dimension_is_bounded_by_its_own_margin():
+    region = Region(np.ones((1, 1, 1)), np.zeros(1), np.ones(1), None, None, False)
+    assert region.bonferroni(1e-200) == pytest.approx([special.ndtri(1e-200)] * 2, rel=1e-5)
+    with pytest.raises(ValueError, match="no quantile exists"):
+        qmvt(1e-200, df=0.5, sigma=1)

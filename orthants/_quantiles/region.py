@@ -74,7 +74,8 @@ class Region:
         if self.delta is not None:
             return -math.inf, math.inf
         least = self._score(math.log(level), self.two_sided)
-        most = self._score(math.log1p((level - 1) / len(self.sd)), self.two_sided)
+        p = len(self.sd)
+        most = self._score(math.log1p((level - 1) / p), self.two_sided) if p > 1 else least
         if max(-least, most) >= 1e99:  # where SciPy's inverse saturates
             return -math.inf, math.inf
         slack = 1e-6 * (1 + abs(least) + abs(most))  # and it is not exact

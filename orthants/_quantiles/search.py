@@ -97,7 +97,8 @@ class Search:
             if self._settled(best, latest):
                 return Root(best.q, self._error(best), best.reading)
             if self._below == LARGEST or self._above == -LARGEST:
-                certain = latest.miss > self._doubt(latest)
+                above = max(latest.reading.log_error, self._log_target) + 1
+                certain = latest.miss > self._doubt(latest) or latest.reading.log_tail > above
                 return Root(q * math.inf if certain else best.q, math.inf, latest.reading)
             q = self._next(best, steps[-2] / 2)
             if not self._below < q < self._above:
@@ -106,7 +107,8 @@ class Search:
         # The bracket has closed on a jump. It holds the root unless the jump is the engine's error.
         ends = [point for point in self._points if point.q in (self._below, self._above)]
         errors = [self._error(end) for end in ends if end.miss <= self._doubt(end)]
-        return Root(best.q, max([self._above - self._below, *errors]), best.reading)
+        errors += [self._above - self._below, self._resolution(best.q)]
+        return Root(best.q, max(errors), best.reading)
 
     def _visit(self, q: float) -> _Point:
         reading = self._read(q)
@@ -122,7 +124,7 @@ class Search:
     def _doubt(self, point: _Point) -> float:
         """How far the probability's own error can move the score."""
         relative = math.exp(min(point.reading.log_error - self._log_target, 0))
-        if relative == 1:
+        if relative > 0.9:  # the probability could as well be zero
             return math.inf
         return self._score - float(ndtri_exp(self._log_target + math.log1p(-relative)))
 
@@ -194,7 +196,11 @@ class Search:
         reach = _SAFETY * doubt / slope if slope > 0 else math.inf
         if not reach < 700:
             return math.inf
-        return self._axis.speed(best.q) * math.expm1(reach) + math.ulp(best.q)
+        return self._axis.speed(best.q) * math.expm1(reach) + self._resolution(best.q)
+
+    def _resolution(self, q: float) -> float:
+        """The engine sees q only as its rounded distance from the centre."""
+        return math.ulp(q) + 2 * math.ulp(self._axis.centre)
 
     def _measured_slope(self, best: _Point, doubt: float) -> float:
         """A secant long enough to rise above the engine's roughness, and no longer than need be."""

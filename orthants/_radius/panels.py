@@ -49,10 +49,11 @@ def _support(row: Integrand) -> Floats:
     unit = abs(offsets[finite]).max(initial=1e-300)
     faces = np.column_stack([np.vstack([factor, -factor]), -offsets / unit])[finite]
     shifts = np.concatenate([-row.delta, row.delta])[finite]
+    reach = abs(shifts).max(initial=1e-300)  # the solver wants numbers near one
     bounds = [(None, None)] * factor.shape[1] + [(0, None)]
     radius = np.eye(len(bounds))[-1]
-    fits = [linprog(sign * radius, faces, shifts, bounds=bounds) for sign in (1, -1)]
-    ends = [fit.x[-1] / unit for fit in fits if fit.success]
+    fits = [linprog(sign * radius, faces, shifts / reach, bounds=bounds) for sign in (1, -1)]
+    ends = [fit.x[-1] * reach / unit for fit in fits if fit.success]
     radii = np.array([*ends, sum(ends) / 2 if len(ends) == 2 else 2 * sum(ends)])
     return np.log(radii[(radii > 0) & (radii < np.inf)])
 

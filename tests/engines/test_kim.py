@@ -138,3 +138,18 @@ def test_refusals():
         pmvt(upper=1, delta=0.5, df=4, corr=half_correlated(3), algorithm=Kim())
     with pytest.raises(LimitError, match="fewer permutations"):
         pmvt(upper=1, df=4, corr=half_correlated(30), algorithm=Kim(10**10))
+
+
+def test_the_error_covers_a_far_tail_that_the_regression_puts_at_zero():
+    corr = (-0.9) ** abs(np.subtract.outer(range(5), range(5)))
+    box = [-4, 1.1, 2.9, -INF, 11.6], [-0.5, 3.1, 5.7, 6.6, INF]
+    result = pmvnorm(*box, corr=corr, algorithm=Kim())
+    assert abs(result - pmvnorm(*box, corr=corr)) <= result.error
+
+
+def test_far_out_neither_the_logarithm_nor_a_quantile_claims_accuracy():
+    corr = half_correlated(4)
+    result = pmvnorm(upper=-1e4, corr=corr, algorithm=Kim(), log=True)
+    assert abs(result - pmvnorm(upper=-1e4, corr=corr, log=True)) <= result.error
+    quantile = qmvt(1e-200, df=300, corr=corr, algorithm=Kim())
+    assert abs(quantile - qmvt(1e-200, df=300, corr=corr)) <= quantile.error

@@ -95,4 +95,7 @@ def _summary(joint: Floats, logs: Floats) -> tuple[Floats, ...]:
     approximations = np.exp(logs - scale[:, None])
     mean = approximations.mean(axis=1)
     ends = np.exp(np.array([np.log(lower), log_upper]) - scale)
-    return mean, abs(ends - mean).max(axis=0), scale, approximations.std(axis=1)
+    error = abs(ends - mean).max(axis=0)
+    # With a lower bound of zero the logarithm has none, however remote the scale.
+    error = np.where((lower == 0) & (scale < -1e4), np.maximum(error, -scale * mean), error)
+    return mean, error, scale, approximations.std(axis=1)

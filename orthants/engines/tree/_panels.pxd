@@ -4,6 +4,7 @@ cdef enum:
 
 cdef struct Panel:
     double left, right
+    double highest  # of the values
     double[POINTS] values  # of a log likelihood, at the Lobatto nodes
     double[POINTS] slopes  # from each node to the next
     double[POINTS] series  # Chebyshev coefficients

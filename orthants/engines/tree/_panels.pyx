@@ -17,6 +17,7 @@ cdef enum:
     TAIL = 4  # coefficients that measure a panel's error
 
 cdef double WIDEST = 12  # standard deviations of the kernel that one rule is tried on
+cdef double ALIKE = 1e-3  # logarithms this close make either point as good a peak
 
 cdef double[POINTS] NODES, FRACTIONS, WEIGHTS, INVERSE_GAPS
 cdef double[POINTS][POINTS] TO_SERIES, FROM_VALUE
@@ -72,8 +73,10 @@ cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil:
     for j in range(POINTS - 1):
         panel.slopes[j] = (panel.values[j + 1] - panel.values[j]) * INVERSE_GAPS[j] * inverse_width
     panel.slopes[POINTS - 1] = panel.slopes[POINTS - 2]
+    panel.highest = -INFINITY
     for j in range(POINTS):
         panel.values[j] -= top
+        panel.highest = max(panel.highest, panel.values[j])
         panel.weights[j] = panel.moments[j] = 0
     panel.series[0] -= top
     panel.terms = terms_needed(panel, 0.1 * tolerance)
@@ -137,22 +140,16 @@ cdef struct Window:  # where an integrand matters, in u
     int panel  # where that is
 
 
-cdef inline bint _find_window(
-    Table table, const Kernel* kernel, double depth, Window* window
+cdef struct Peak:
+    double u, top, slope
+
+
+cdef inline Peak _peak_in(
+    const Panel* panel, const Kernel* kernel, double low, double high
 ) noexcept nogil:
-    """Find the peak with g taken as linear between nodes; the kernel bounds the fall from there."""
-    cdef double low = max(kernel.low, table.panels[0].left - kernel.anchor)
-    cdef double high = min(kernel.high, table.panels[table.count - 1].right - kernel.anchor)
-    cdef double u, start, slope, curvature = kernel.rate * kernel.rate, reach
-    cdef const Panel* panel = table.panels
-    cdef int k = 0, j = 0, step = POINTS // 2
-    if not low < high:
-        return False
-    while k < table.count - 1:
-        u = panel.right - kernel.anchor
-        if u >= high or (u > low and panel.slopes[POINTS - 1] + _kernel_slope(kernel, u) <= 0):
-            break
-        k, panel = k + 1, panel + 1
+    """The integrand's highest point from `low` to `high`, with g taken as linear between nodes."""
+    cdef double u, start, slope
+    cdef int j = 0, step = POINTS // 2
     while step:  # the last node at which the integrand still rises
         u = _node(panel, j + step) - kernel.anchor
         slope = panel.slopes[j + step - 1] + _kernel_slope(kernel, u)
@@ -160,16 +157,63 @@ cdef inline bint _find_window(
         step >>= 1
     j = min(j, POINTS - 2)
     start = _node(panel, j) - kernel.anchor
-    u = (panel.slopes[j] + _kernel_slope(kernel, 0)) / curvature
+    u = (panel.slopes[j] + _kernel_slope(kernel, 0)) / (kernel.rate * kernel.rate)
     u = clamp(clamp(u, start, _node(panel, j + 1) - kernel.anchor), low, high)
-    window.panel = k
-    window.top = panel.values[j] + panel.slopes[j] * (u - start) + _log_kernel(kernel, u)
-    slope = 0
-    if u == low or u == high:
-        slope = panel.slopes[j] + _kernel_slope(kernel, u)
-        slope = max(-slope if u == low else slope, 0.0)
-    reach = 2 * depth / (slope + sqrt(slope * slope + 2 * depth * curvature))
-    window.low, window.high = max(low, u - reach), min(high, u + reach)
+    return Peak(
+        u,
+        panel.values[j] + panel.slopes[j] * (u - start) + _log_kernel(kernel, u),
+        panel.slopes[j] + _kernel_slope(kernel, u),
+    )
+
+
+cdef inline Peak _find_peak(
+    Table table, const Kernel* kernel, double low, double high, int* found
+) noexcept nogil:
+    """Slopes point to a panel, and values decide: on a thin panel the slopes may be mere noise."""
+    cdef const Panel* panel = table.panels
+    cdef double left, right, mode = _kernel_slope(kernel, 0) / (kernel.rate * kernel.rate)
+    cdef int k, first = 0
+    while first < table.count - 1:
+        right = panel.right - kernel.anchor
+        if right >= high:
+            break
+        if right > low and panel.slopes[POINTS - 1] + _kernel_slope(kernel, right) <= 0:
+            break
+        first, panel = first + 1, panel + 1
+    cdef Peak rival, best = _peak_in(panel, kernel, low, high)
+    found[0] = first
+    for k in range(table.count):
+        panel = table.panels + k
+        left, right = max(panel.left - kernel.anchor, low), min(panel.right - kernel.anchor, high)
+        if k != first and left < right and (
+            panel.highest + _log_kernel(kernel, clamp(mode, left, right)) > best.top + ALIKE
+        ):
+            rival = _peak_in(panel, kernel, low, high)
+            if rival.top > best.top:
+                best, found[0] = rival, k
+    return best
+
+
+cdef inline bint _find_window(
+    Table table, const Kernel* kernel, double depth, Window* window
+) noexcept nogil:
+    """The kernel's curvature, and at an end the integrand's slope, bound the fall from the peak."""
+    cdef double low = max(kernel.low, table.panels[0].left - kernel.anchor)
+    cdef double high = min(kernel.high, table.panels[table.count - 1].right - kernel.anchor)
+    if not low < high:
+        return False
+    cdef Peak peak = _find_peak(table, kernel, low, high, &window.panel)
+    cdef double reach = sqrt(2 * depth) / kernel.rate, shorter, end, rounding, fallen
+    cdef double inward = 1 if peak.u == low else -1, fall = -inward * peak.slope
+    if (peak.u == low or peak.u == high) and fall > kernel.rate:
+        shorter = 2 * depth / (fall + sqrt(fall * fall + 2 * depth * kernel.rate * kernel.rate))
+        end = peak.u + inward * shorter
+        rounding = 16 * DBL_EPSILON * (fabs(peak.top) + fabs(fall * (kernel.anchor + end)))
+        fallen = peak.top - interpolate(table, kernel.anchor + end) - _log_kernel(kernel, end)
+        if fallen >= depth - 1 - rounding:  # or else the slope was noise
+            reach = shorter
+    window.top = peak.top
+    window.low, window.high = max(low, peak.u - reach), min(high, peak.u + reach)
     return window.low < window.high
 
 

@@ -183,6 +183,8 @@ def solve_rows(problem, request, estimate):
                             "correlation or one common factor, and this matrix is none of them: "
                             "leave algorithm out, or use Sweep() or GenzBretz()"
                         )
+                    else:  # products of links round, and so can hide this much of a defect
+                        graph.worst_defect = max(graph.worst_defect, 0.25 * DBL_EPSILON)
                 if d_lower != NULL:
                     gradient.lower, gradient.upper = d_lower + i * p, d_upper + i * p
                 if d_corr != NULL:

@@ -176,6 +176,14 @@ def test_halves_add_up_in_the_reverse_order(kind, seed):
     assert abs(shares @ halves.value - 1) <= whole.error[0] + shares @ halves.error
 
 
+@pytest.mark.parametrize(("p", "gap"), [(3, 1e-12), (4, 1e-10), (5, 1e-11)])
+def test_noise_on_the_thin_panels_at_far_limits_is_not_taken_for_the_peak(p, gap):
+    limits = np.linspace(5, 9, 200)[:, None]
+    values = ar_orthant(np.zeros(p), 1 - gap, lower=-limits, upper=limits)
+    outside = 2 * special.ndtr(-limits[:, 0])  # of one variable; the others add under 1e-3 of it
+    assert (abs(1 - values - outside) <= 1e-3 * outside + 1e-14).all()
+
+
 def test_a_narrow_peak_between_the_nodes():
     lower = np.array([-1, -1, -1, -0.7, -1, -inf])
     upper = np.array([inf, inf, inf, -0.7 + 1e-9, 0, 0])
