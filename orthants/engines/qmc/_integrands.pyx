@@ -47,13 +47,14 @@ cdef class Integrand:
     cdef readonly Py_ssize_t dimensions
     cdef Py_ssize_t space, first_dimension
     cdef const double[::1] log_radii
-    cdef double df, log_scale, table_end
+    cdef double df, log_scale, power, log_constant, table_end
 
     def __init__(self, Py_ssize_t variables, Py_ssize_t space, radius):
         self.first_dimension = radius is not None
         self.dimensions, self.space = variables + self.first_dimension, space
         if radius is not None:
-            self.df, self.log_scale = radius.df, radius.log_scale
+            self.df, self.log_scale, self.power = radius
+            self.log_constant = radius.log_constant() if self.power != 1 else 0
             self.log_radii, self.table_end = radius.table()
 
     def sums(
@@ -95,11 +96,11 @@ cdef class Integrand:
         return result
 
     cdef void draw_radius(self, Block* block) noexcept nogil:
-        """S = exp(log_scale) sqrt(chi-square / df), by cubics through a table in normal scores."""
+        """S as `Radius` describes it, by cubics through a table in normal scores."""
         cdef double[BLOCK] work
         cdef const double* y
         cdef double t, per_score, stretch
-        cdef vec log_s
+        cdef vec log_r, s, square, log_weight
         cdef Py_ssize_t i, cell
         if not self.first_dimension:
             fill(block.radius, 1)
@@ -117,12 +118,15 @@ cdef class Integrand:
             work[i] += t * (t - 1) * ((t + 1) * y[3] - (t - 2) * y[0]) / 6
         stretch = 0.5 * expm1(2 * self.log_scale)
         for i in range(VECTORS):
-            log_s = load(work + i * WIDTH)
-            store(block.radius + i * WIDTH, vexp(vmax(log_s + self.log_scale, splat(-700.0))))
-            store(
-                block.log_weight + i * WIDTH,
-                self.df * (self.log_scale - stretch * vexp(2.0 * log_s)),
-            )
+            log_r = load(work + i * WIDTH)
+            s = vexp(vmax(self.power * log_r + self.log_scale, splat(-700.0)))
+            square = vexp(2.0 * log_r)
+            if self.power == 1:  # nothing cancels, however large df is
+                log_weight = self.df * (self.log_scale - stretch * square)
+            else:
+                log_weight = self.log_constant + 0.5 * self.df * (self.power * square - s * s)
+            store(block.radius + i * WIDTH, s)
+            store(block.log_weight + i * WIDTH, log_weight)
 
     cdef void evaluate(self, Block* block) noexcept nogil:
         """Add the integrand's own part to `log_weight`."""

@@ -12,7 +12,7 @@ from orthants._monitor import Monitor
 from orthants._problem import Floats, Problem
 from orthants._tilting import Steps, Tilt, minimax_tilt, separate
 from orthants.engines.qmc._integrands import Differentiated, Integrand, Separation, Union
-from orthants.engines.qmc.radius import Radius
+from orthants.engines.qmc.radius import Radius, tail_power
 
 LEAST_EXIT = 1e-290  # below it the kernel's normal tail levels off
 _NEGLIGIBLE_LINK = 1e-11
@@ -62,12 +62,15 @@ class Tilted:
         return Separation(self.steps, self.tilt.shift, self.drawn, self._radius())
 
     def _radius(self) -> Radius | None:
-        df = self.steps.df
-        if df is None:
+        steps, mode = self.steps, self.tilt.radius
+        if (df := steps.df) is None:
             return None
+        help_below, help_above = steps.delta.clip(0) / mode, (-steps.delta).clip(0) / mode
+        distances = np.maximum(steps.lower - help_below, -steps.upper - help_above)
+        power = tail_power(df, mode, (distances * abs(steps.scales)).max(initial=0))
         # Scaled exactly to the tilt's mean, the radius gives its largest draws heavy weights.
-        log_scale = math.log(self.tilt.radius)
-        return Radius(df, log_scale + _RADIUS_MARGIN * min(df**-0.5, 1, abs(log_scale)))
+        log_scale = math.log(mode)
+        return Radius(df, log_scale + _RADIUS_MARGIN * min(df**-0.5, 1, abs(log_scale)), power)
 
     def hidden_share(self, points: int) -> float:
         """The share of the probability that may be lost where so many points are unlikely to go.
@@ -150,8 +153,10 @@ def exits_of(problem: Problem) -> Exits:
     else:
         chances = special.stdtr(df, -limits)
     # A radius drawn too small for any exit that matters would give it unbounded weights.
-    scale = s[chances >= 1e-6 * chances.max()].max()
-    return Exits(coordinates, signs, limits, delta, Radius(df, math.log(scale)), chances.sum())
+    widest = np.argmax(s * (chances >= 1e-6 * chances.max()))
+    power = tail_power(df, s[widest], limits[widest]) if delta.any() else 1.0
+    radius = Radius(df, math.log(s[widest]), power)
+    return Exits(coordinates, signs, limits, delta, radius, chances.sum())
 
 
 @dataclass(frozen=True)

@@ -11,23 +11,44 @@ from orthants._problem import Floats
 
 _END = 6.375  # the points' normal scores stay within 6.24
 _SCORES = np.linspace(-_END, _END, 409)
+_NEARLY_NORMAL = 1e5  # degrees of freedom
 
 
 class Radius(NamedTuple):
-    """Draw exp(log_scale) times a radius, and weigh the point to make up for the scale."""
+    """Draw S = exp(log_scale) R^power, for R a radius of df * power, and weigh the point for it."""
 
     df: float
     log_scale: float
+    power: float
 
     def table(self) -> tuple[Floats, float]:
-        """log(S) at evenly spaced normal scores, and the largest of those."""
-        return _log_radii(self.df), _END
+        """log(R) at evenly spaced normal scores, and the largest of those."""
+        return _log_radii(self.df * self.power), _END
+
+    def log_constant(self) -> float:
+        """The weight's logarithm is this plus df (power R^2 - S^2) / 2."""
+        own, drawn = (
+            shape * math.log(shape) - math.lgamma(shape)
+            for shape in (self.df / 2, self.df * self.power / 2)
+        )
+        return own - drawn + math.log(self.power) + self.df * self.log_scale
+
+
+def tail_power(df: float, mode: float, distance: float) -> float:
+    """The `power` that keeps weights bounded, for an event that is likeliest at S = `mode`.
+
+    Given the event, the log density of S falls with S^2 at least as fast as it would for one limit
+    at `distance`. The rest of the fall may be only linear, which a scaled radius cannot follow.
+    """
+    if df > _NEARLY_NORMAL:
+        return 1.0
+    return 2 / (1 + min(math.hypot(mode, mode * distance / math.sqrt(df)), 1) ** 2)
 
 
 @lru_cache(maxsize=64)
 def _log_radii(df: float) -> Floats:
     shape = df / 2
-    if df > 1e5:  # Wilson and Hilferty's cube root, whose error is of order df^-1.5
+    if df > _NEARLY_NORMAL:  # Wilson and Hilferty's cube root, whose error is of order df^-1.5
         return 1.5 * np.log1p(_SCORES / math.sqrt(9 * shape) - 1 / (9 * shape))
     tails = special.ndtr(-abs(_SCORES))
     lower = _SCORES < 0

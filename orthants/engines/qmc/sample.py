@@ -112,12 +112,12 @@ class Sample:
             self.scale = self.mean = self.error = 0.0
             self.exhausted = True
             return
-        if not self.mean:
-            self.scale = bound
+        if not self.mean or self.scale < bound - 600:  # the error could not be told in such units
+            self.mean, self.scale = self.mean * math.exp(min(self.scale - bound, 0)), bound
         # Chernoff's bound, at 99.5%, for a mean of weights between zero and one.
         mean, slack = self.mean * math.exp(min(self.scale - bound, 300)), 5.3 / len(self)
         highest = min(mean + slack + math.sqrt(slack * (slack + 2 * mean)), 1.0)
-        self.error = max(self.mean, highest * math.exp(min(bound - self.scale, 600)) - self.mean)
+        self.error = max(self.mean, highest * math.exp(bound - self.scale) - self.mean)
 
     def probability(self) -> tuple[float, float, float]:
         """Value, error and scale, as in `Estimate`."""

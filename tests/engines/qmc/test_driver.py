@@ -160,6 +160,29 @@ def test_student_orthant_is_that_of_the_normal(df):
     assert_close(pmvt(0, df=df, corr=corr, algorithm=fixed(8192)), 0.1, 1e-3)
 
 
+@pytest.mark.parametrize(("df", "delta"), [(0.2, 0), (0.2, -3), (1, -6), (3, -6)])
+def test_student_tail_whose_radius_decays_slowly(df, delta):
+    loadings = [0.5, 0.6, 0.4, 0.7]
+    problem = {"lower": 2.5, "delta": delta, "df": df, "corr": truth.factor_correlation(loadings)}
+    value = pmvt(**problem)
+    assert_close(pmvt(**problem, algorithm=fixed(2**14)), value, 4e-4 * value)
+
+
+@pytest.mark.parametrize("df", [0.2, 1])
+def test_student_complement_whose_radius_decays_slowly(df):
+    problem = {"upper": 2.5, "delta": -6, "df": df, "corr": ONE_FACTOR[:4, :4]}
+    value = pmvt(**problem)
+    assert_close(pmvt(**problem, algorithm=fixed(2**14)), value, 4e-4 * (1 - value))
+
+
+def test_error_does_not_underflow_with_the_weights():
+    """Half of the draws miss the second limit by thousands of standard deviations."""
+    corr = [[1, 1 - 1e-8], [1 - 1e-8, 1]]
+    for seed in range(4):
+        result = pmvnorm([-1, 0], [1, 3], corr=corr, algorithm=fixed(1), seed=seed)
+        assert abs(result - (special.ndtr(1) - 0.5)) <= result.error
+
+
 def test_box_that_a_singular_matrix_cannot_reach():
     result = pmvnorm(
         [1, -INF, 1], [INF, 1, INF], sigma=cases.matrix({"all_pairs": 3}), algorithm=fixed(25000)
