@@ -12,6 +12,7 @@ cones and the same order.
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, copysign, fabs, hypot, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
@@ -19,6 +20,7 @@ from libc.string cimport memcpy, memset
 from orthants.engines.cones._step cimport Step
 
 cdef Py_ssize_t MOST_STACK = 2**24  # doubles; a dense matrix that needs more has far too many cones
+cdef double WORK_BETWEEN_CHECKS = 2e7  # for Ctrl-C
 
 cdef struct Member:  # a coordinate that is still to be taken
     int index
@@ -90,7 +92,7 @@ cdef class Walk:
 
     cdef int p, depth
     cdef bint miwa
-    cdef double threshold
+    cdef double threshold, next_check
     cdef const double[:, ::1] fixed, free
     cdef const double[::1] apex
     cdef object storage
@@ -104,6 +106,7 @@ cdef class Walk:
     def __init__(self, faces, edges, bint miwa, double threshold):
         cdef Py_ssize_t p = len(faces), depth
         self.p, self.miwa, self.threshold, self.depth = p, miwa, threshold, -1
+        self.next_check = WORK_BETWEEN_CHECKS
         self.fixed, self.free = (edges, faces) if miwa else (faces, edges)
         cdef Py_ssize_t stack = min(p * p * (p + 1) // 2, max(MOST_STACK, 4 * p * p))
         cdef Py_ssize_t doubles = (2 * p + 1) * p + stack
@@ -225,8 +228,9 @@ cdef class Walk:
             return False
         else:
             frame.side = side
-            step.rho = frame.rho * side * (frame - 1).side if frame.rho else 0
-            step.sigma = frame.sigma if frame.rho else 1
+            length = hypot(frame.rho, frame.sigma)  # one, but for what the threshold dropped
+            step.rho = frame.rho / length * side * (frame - 1).side if frame.rho else 0
+            step.sigma = frame.sigma / length if frame.rho else 1
             combine(face, side, frame.pivot, 0, frame.pivot, p)
         step.source, step.target = self.depth - 1, self.depth
         step.lower, step.width, step.spacing = dot(face, &self.apex[0], p), INFINITY, 0
@@ -320,7 +324,9 @@ cdef class Walk:
                 frame.order[rank] = k
                 frame.children += 1
 
-    cdef double count_below(self, Frame* frame, double most_cones, double most_work) noexcept nogil:
+    cdef double count_below(
+        self, Frame* frame, double most_cones, double most_work
+    ) except -1 nogil:
         """What lies below a child depends only on its members and origin, so it is remembered."""
         cdef double total = 0, cones
         cdef uint64_t key
@@ -332,6 +338,10 @@ cdef class Walk:
             key ^= frame.taken ^ scramble(self.p + frame.origin)
             memo = self.memo + (key & self.memo_mask)
             if memo.key != key:
+                if self.work > self.next_check:
+                    self.next_check = self.work + WORK_BETWEEN_CHECKS
+                    with gil:
+                        PyErr_CheckSignals()
                 if self.work > most_work or not self.descend(frame):
                     return INFINITY
                 cones = self.count_below(frame + 1, most_cones - total, most_work)

@@ -118,6 +118,14 @@ def test_a_large_threshold_is_in_the_error():
     assert 1e-5 < abs(result - truth.one_factor(-0.3, np.inf, loadings)) <= result.error
 
 
+def test_a_threshold_above_the_conditional_standard_deviations():
+    lower, upper = [-1.16513, -np.inf, 1.04664], [np.inf, -1.16473, np.inf]
+    loadings = [1 - 9e-8, 1 - 2e-12, -1 + 4e-13]
+    corr = truth.factor_correlation(loadings)
+    result = pmvnorm(lower, upper, corr=corr, algorithm=Craig(threshold=1e-3))
+    assert abs(result - truth.one_factor(lower, upper, loadings)) < 1e-9
+
+
 @both
 def test_rectangles_are_signed_sums(algorithm):
     loadings = [0.8, -0.5, 0.6, 0.3, -0.9]
