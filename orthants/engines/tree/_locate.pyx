@@ -118,7 +118,7 @@ cdef inline Gaussian _likelihood_through(
     return _through(own.box, factor, shift + ratio * state.slope, ratio * node.spread)
 
 
-cdef double _sweep(Graph* graph, Belief* beliefs) noexcept nogil:
+cdef double _sweep(Graph* graph, Belief* beliefs, Meter* meter) except? -1 nogil:
     """Walk round the tree, so that each visit sees the effect of all before it."""
     cdef Node* nodes = graph.nodes
     cdef Belief* parent
@@ -131,10 +131,12 @@ cdef double _sweep(Graph* graph, Belief* beliefs) noexcept nogil:
             beliefs[i].later = _times(beliefs[sibling].later, beliefs[sibling].message)
     for i in range(1, graph.size):
         if nodes[i].first_child:
+            spend(meter, 100)
             moved = max(moved, _visit(&nodes[i], &beliefs[i], &beliefs[nodes[i].parent]))
             beliefs[i].below = FLAT
         leaving = i
         while leaving != (nodes[i + 1].parent if i + 1 < graph.size else 0):
+            spend(meter, 100)
             parent = &beliefs[nodes[leaving].parent]
             if nodes[leaving].kind != COPY:
                 moved = max(moved, _visit(&nodes[leaving], &beliefs[leaving], parent))
@@ -161,8 +163,7 @@ cdef int locate(Graph* graph, Belief* beliefs, Meter* meter) except -1 nogil:
         beliefs[i].box = beliefs[i].domain = beliefs[i].below = beliefs[i].message = FLAT
     beliefs[0].outside = STANDARD
     for _ in range(MOST_SWEEPS):
-        spend(meter, 200.0 * graph.size)
-        if _sweep(graph, beliefs) < SETTLED:
+        if _sweep(graph, beliefs, meter) < SETTLED:
             break
     graph.nodes[0].origin = graph.nodes[0].activity = 0
     for i in range(1, graph.size):
