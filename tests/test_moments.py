@@ -1,10 +1,11 @@
+import mpmath
 import numpy as np
 import pytest
 from numpy import inf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from orthants import AccuracyWarning, mtmvnorm
+from orthants import AccuracyWarning, mtmvnorm, rtmvnorm
 from tests import truth
 
 SIGMA = np.array([[1.0, 0.6, -0.5], [0.6, 2.0, 0.3], [-0.5, 0.3, 1.5]])
@@ -79,10 +80,39 @@ def test_an_empty_region_is_refused():
         mtmvnorm(0, np.ones((2, 2)), [-2, 0], [-1, 1])
 
 
+@pytest.mark.parametrize("limit", [5, 30, 100, 300, 1e3, 1e5])
+def test_far_out_in_one_dimension(limit):
+    with mpmath.workdps(60):
+        mean = mpmath.npdf(limit) / mpmath.ncdf(-limit)
+        variance = float(1 + limit * mean - mean**2)
+    moments = mtmvnorm([0], [[1]], [limit])
+    assert_allclose(moments.tmean, float(mean), rtol=1e-14)
+    assert_allclose(moments.tvar, variance, rtol=1e-5)
+
+
+@pytest.mark.parametrize("limit", [10, 30, 100, 1000])
+@pytest.mark.parametrize("folds", [5, 60, inf])
+def test_pressed_into_a_far_corner(limit, folds):
+    sigma, scale = np.array([[1, 0.9], [0.9, 1]]), 0.19 / limit
+    lower, upper = np.array([limit, -inf]), np.array([limit + folds * scale, 0])
+    moments = mtmvnorm([0, 0], sigma, lower, upper)
+    box = np.array([limit, -36 * scale]), np.array([limit + min(folds, 36) * scale, 0])
+    mean, covariance = by_cubature([0, 0], sigma, *box)
+    assert_allclose(moments.tmean, mean, rtol=0, atol=1e-6 * scale)
+    assert_allclose(moments.tvar, covariance, rtol=0, atol=1e-5 * scale**2)
+
+
+def test_a_thin_wedge_under_a_correlation_near_minus_one():
+    sigma = np.diag([0.05, 0.06, 1336227.01, 1336227.07])
+    sigma += np.diag(links := [-0.03, -0.03, -1336226.98], 1) + np.diag(links, -1)
+    mean = [-0.08, -0.51, -17.52, 16.37]
+    draws = rtmvnorm(100_000, mean, sigma, 0, seed=1)
+    assert_allclose(mtmvnorm(mean, sigma, 0).tvar.diagonal(), draws.var(axis=0), rtol=0.04)
+
+
 def test_a_variance_lost_to_rounding_is_reported():
-    assert mtmvnorm([0], [[1]], [1e3]).tvar == pytest.approx(1e-6, rel=1e-3)
-    with pytest.warns(AccuracyWarning, match="rounding moves tvar"):
-        assert mtmvnorm([0], [[1]], [1e6]).tmean >= 1e6
+    with pytest.warns(AccuracyWarning, match="rounding may spoil tvar"):
+        mtmvnorm([0, 0], [[1, 0.9], [0.9, 1]], [1e9, -inf], [inf, 0])
 
 
 @pytest.mark.parametrize("seed", range(20))

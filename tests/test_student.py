@@ -97,3 +97,14 @@ def test_narrow_box_is_density_times_volume():
     result = pmvt(centre - half, centre + half, df=3.5, corr=CORR)
     density = stats.multivariate_t(shape=CORR, df=3.5).pdf(centre)
     assert result == pytest.approx(density * (2 * half) ** 4, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("far", [1e8, 1e12, 1e18])
+def test_limits_many_orders_apart_under_a_singular_matrix(far):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        root = rng.normal(size=(5, 3))
+        upper = rng.uniform(0.5, 3, 5) * [far, 1, 1, 1, far]
+        result = pmvt(-upper / 2, upper, df=30, sigma=root @ root.T)
+        near = pmvt(-upper[1:4] / 2, upper[1:4], df=30, sigma=root[1:4] @ root[1:4].T)
+        assert abs(result - near) <= result.error + near.error < 1e-9

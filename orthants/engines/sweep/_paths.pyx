@@ -33,6 +33,8 @@ cdef double EPSILON = 1.1e-16
 cdef double UNREACHABLE = 1e100
 # Past this squared distance its own rounding error swamps the rest of the logarithm.
 cdef double REMOTE2 = 1e14
+# Seen from a face this much farther out than others, those would pass for tied.
+cdef double TIE_RANGE = 1e11
 
 
 cdef inline double _generic(int stream, int k) noexcept nogil:
@@ -203,12 +205,15 @@ cdef class _Paths:
 
     cdef int scale(self, Curve curve) except -1 nogil:
         cdef Row* row = self.row
-        cdef double start = 0, error = 0
+        cdef double start = 0, error = 0, size, least = INFINITY, most = 0
         cdef int code
         decline(row)
         for code in range(2 * self.p):
-            if UNREACHABLE < fabs(self._face(code)[TRUE_LIMIT]) < INFINITY:
-                return 0
+            size = fabs(self._face(code)[TRUE_LIMIT])
+            if 0 < size < INFINITY:
+                least, most = min(least, size), max(most, size)
+        if most > UNREACHABLE or (self.shape.rank < self.p and most > TIE_RANGE * least):
+            return 0
         self._come_in()
         for code in range(2 * self.p):
             self._face(code)[VELOCITY] = self._face(code)[TRUE_LIMIT]

@@ -35,7 +35,7 @@ def intervals(problem, estimate):
             error[row] = value[row] * 2.3e-16 * (3 + 2 * near * near + fabs(scale[row]))
             if d_lower == NULL:
                 continue
-            if near > 30 and width[row] * near > 1:
+            if near > 8 and width[row] * near > 1:
                 inner = value[row] * _nearest_density_over_mass(near, width[row])
                 outer = inner * exp(-width[row] * (near + 0.5 * width[row]))
                 d_lower[row] = -inner if lower[row] > 0 else -outer
