@@ -99,12 +99,11 @@ def test_narrow_box_is_density_times_volume():
     assert result == pytest.approx(density * (2 * half) ** 4, rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("far", [1e8, 1e12, 1e18])
+@pytest.mark.parametrize("far", [1e8, 1e12, 1e13, 1e18])
 def test_limits_many_orders_apart_under_a_singular_matrix(far):
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        root = rng.normal(size=(5, 3))
-        upper = rng.uniform(0.5, 3, 5) * [far, 1, 1, 1, far]
-        result = pmvt(-upper / 2, upper, df=30, sigma=root @ root.T)
-        near = pmvt(-upper[1:4] / 2, upper[1:4], df=30, sigma=root[1:4] @ root[1:4].T)
-        assert abs(result - near) <= result.error + near.error < 1e-9
+    root = np.array([[-1, 1, -1], [1, 0, 0], [-1, 1, -1], [1, 0, 0], [-1, 0, 1]])
+    upper, sigma = np.array([far, 40, 3e4, 2e4, far / 10]), root @ root.T
+    result = pmvt(upper=upper, df=0.3, sigma=sigma)
+    binding = np.ix_([1, 2, 4], [1, 2, 4])  # the others repeat these, with looser limits
+    expected = pmvt(upper=upper[[1, 2, 4]], df=0.3, sigma=sigma[binding])
+    assert abs(result - expected) <= result.error + expected.error < 1e-11
