@@ -29,6 +29,7 @@ cdef enum:
 
 cdef double[WIDTH] ORIGIN  # zeros
 cdef double NOTHING = -1e300  # stands for the logarithm of zero in a sum
+cdef double USUAL_TRIALS = 100  # panels tried for one table, before more noise is admitted
 cdef double OVERSHOOT = 30  # how far below negligible the density may fall within a panel
 
 
@@ -180,7 +181,9 @@ cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
     cdef double error, lean, width = panel.right - panel.left, height = density[best] - draft.top
     # The most that the panel can hold: a log-concave density with mean zero is below 1 / |y|.
     cdef double share = width / max(width, panel.left, -panel.right)
-    cdef double allowed = max(_allowed_error(work, share, height), 2 * _rounding(panel, y, size))
+    # Noise that the children pass up is not seen here, but shows as division without end.
+    cdef double noise = 2 * _rounding(panel, y, size) * max(draft.trials / USUAL_TRIALS, 1.0) ** 2
+    cdef double allowed = max(_allowed_error(work, share, height), noise)
     error, lean = fit(panel, panel.values[best])
     if error <= allowed:
         panel.effort = terms_needed(panel, allowed)

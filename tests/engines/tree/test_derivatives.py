@@ -36,6 +36,17 @@ def test_a_limit_moves_the_mass_on_its_face(kind, stretch):
         assert gradient.upper[i] == pytest.approx(mass, rel=1e-12 * stretch**3, abs=1e-12)
 
 
+@pytest.mark.parametrize("seed", [1432, 2394, 4053])
+def test_noise_from_links_near_one_does_not_lose_the_mass(seed):
+    rng = np.random.default_rng(seed)
+    corr = chain_correlation(1 - 10 ** rng.uniform(-10, 0, 11))
+    upper = np.linalg.cholesky(corr) @ rng.standard_normal(12) + 10 ** rng.uniform(-4, 0, 12)
+    lower = upper - 10 ** rng.uniform(-4, 1, 12)
+    gradient = pmvnorm_grad(lower, upper, corr=corr, algorithm=Tree(), log=True)
+    below, above = (pmvnorm(lower, upper, h, corr=corr, log=True) for h in (-1e-3, 1e-3))
+    assert gradient.mean.sum() == pytest.approx((above - below) / 2e-3, rel=1e-5)
+
+
 def test_only_the_binding_copy_has_a_derivative():
     corr = chain_correlation([1, -1, 1, 1])
     lower, upper = [-3, -1, -4, -0.5, -2], [3, 2, 4, 5, 6]
