@@ -24,6 +24,7 @@ _TRIAL_POINTS = 2048  # at which two plans are compared
 # above the last it is the worse plan. Up to the middle one it is the better, if the exits are few.
 _RARE_EXITS, _UNUSUAL_EXITS, _COMMON_EXITS = 0.005, 0.08, 0.4
 _FEW_EXITS = 200
+_FAR_SHORT, _MOST_PILOTS = 8, 4
 _RIDGE = 0.01
 _MATRICES = 11  # of p by p, at the peak
 
@@ -56,18 +57,27 @@ def solve(problem: Problem, algorithm: GenzBretz, request: Request) -> Estimate:
 def frozen(
     problem: Problem, algorithm: GenzBretz, request: Request
 ) -> Callable[[Problem], Estimate]:
-    """A solver for other limits, on the plan and the points that the one-row `problem` needs."""
+    """A solver for other limits, on the plan and the points that the one-row `problem` needs.
+
+    Where those prove far too rough, as after a poor first guess at a root, it chooses them anew.
+    """
     _check_size(problem, request)
     # With a margin, since the same points may do worse at the root than at the pilot.
     strict = replace(request, abseps=request.abseps / 2, releps=request.releps / 2)
-    pilot = _sample(problem, algorithm.maxpts, strict)
+    pilot, pilots = _sample(problem, algorithm.maxpts, strict), 1
 
     def solve_on_same_points(other: Problem) -> Estimate:
+        nonlocal pilot, pilots
         answers = []
         for row in range(len(other)):
-            plan = pilot.plan.moved(other.take(slice(row, row + 1)), request.monitor)
-            sample = Sample(plan, request)
+            one = other.take(slice(row, row + 1))
+            sample = Sample(pilot.plan.moved(one, request.monitor), request)
             sample.grow(pilot.scramblings, pilot.length)
+            could_gain = pilot.plan.complement or 2 * len(pilot) <= algorithm.maxpts
+            too_rough = sample.shortfall() > _FAR_SHORT * max(pilot.shortfall(), 1)
+            if could_gain and too_rough and not sample.exhausted and pilots < _MOST_PILOTS:
+                sample = pilot = _sample(one, algorithm.maxpts, strict)
+                pilots += 1
             answers.append(sample.probability())
         return Estimate(*np.array(answers).T.copy())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from orthants import AccuracyWarning, GenzBretz, LimitError, pmvnorm, pmvt, qmvnorm
+from orthants import AccuracyWarning, GenzBretz, LimitError, pmvnorm, pmvt, qmvnorm, qmvt
 from orthants._monitor import Monitor
 from orthants._problem import Request
 from orthants.engines import qmc
@@ -257,6 +257,12 @@ def test_quantile():
     corr = cases.matrix({"all_pairs": 10}) / 2
     q = qmvnorm(0.95, tail="both.tails", corr=corr, algorithm=GenzBretz(2**18, 2e-4))
     assert abs(q - stats.studentized_range.ppf(0.95, 10, INF) / math.sqrt(2)) <= q.error < 3e-3
+
+
+def test_quantile_far_from_the_first_guess():
+    problem = {"p": 0.5, "df": 4, "delta": -3.65, "corr": truth.factor_correlation([0.6] * 60)}
+    q = qmvt(**problem, algorithm=GenzBretz(2**16, 0, 1e-3))
+    assert abs(q - qmvt(**problem)) <= q.error < 3e-3
 
 
 def test_closed_monitor_stops_the_threads():
