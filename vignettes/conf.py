@@ -1,11 +1,6 @@
 """Sphinx configuration: `make docs` builds the manual into build/html."""
 
-from jupyter_client import KernelManager
-
 import orthants
-
-# The notebooks' kernels then open no network port.
-KernelManager.transport.default_value = "ipc"
 
 project = "orthants"
 release = orthants.__version__

@@ -43,13 +43,20 @@ cdef class Flats:
     cdef double* limits  # [2 p][QUANTITIES]
     cdef char* fixed  # [p]: whether a coordinate is among the active faces
     cdef Gap flatness, tie
+    cdef double reach, extent, farthest  # of what matters, of the polyhedron, and of its flats
+    cdef double sharpest  # the reciprocal of the shortest normal that is not zero
+    cdef double nudge
     cdef void* memory
 
-    cdef void reset_gaps(self) noexcept nogil
+    cdef void reset_gaps(self, double reach) noexcept nogil
     cdef bint widen_gaps(self) noexcept nogil
+    cdef void _nudge(self) noexcept nogil
+    cdef double doubt(self) noexcept nogil
+    cdef bint is_murky(self) noexcept nogil
     cdef void enter_root(self) noexcept nogil
     cdef void project(self, int depth, int j) noexcept nogil
     cdef void move(self, int depth, const Face* face) noexcept nogil
     cdef bint find_faces(self, int depth) noexcept nogil
+    cdef double _radius(self, const Flat* flat) noexcept nogil
     cdef bint _holds(self, double slack, double scale, double tie_break) noexcept nogil
     cdef bint _keep_ends(self, Flat* line) noexcept nogil

@@ -9,6 +9,11 @@ from libc.string cimport memcpy, memset
 
 from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec, vsqrt
 
+cdef double FLAT = 2e-9  # calling a length zero costs that length, and keeping it 1e-16 over it
+# Relative to the polyhedron's extent.
+cdef double TIE = 1e-13
+cdef double MOST_NUDGE = 5e-7
+
 
 cdef inline bint _is_zero(Gap* gap, double size) noexcept nogil:
     if size <= gap.threshold:
@@ -18,9 +23,9 @@ cdef inline bint _is_zero(Gap* gap, double size) noexcept nogil:
     return False
 
 
-cdef inline bint _widen(Gap* gap, double noise) noexcept nogil:
-    """Move the threshold up unless it lies in a clear gap, well above the noise."""
-    if gap.above > 30 * noise or gap.above > 1e-6:
+cdef inline bint _widen(Gap* gap) noexcept nogil:
+    """Move the threshold up unless it lies in a clear gap."""
+    if gap.above > 30 * gap.below or gap.above > 1e-6:
         return False
     gap.threshold, gap.below, gap.above = 2 * gap.above, 0, INFINITY
     return True
@@ -50,17 +55,59 @@ cdef class Flats:
     def __dealloc__(self):
         free(self.memory)
 
-    cdef void reset_gaps(self) noexcept nogil:
-        # Calling a length zero costs about that length, and keeping it 1e-16 over it.
-        self.flatness, self.tie = Gap(2e-9, 0, INFINITY), Gap(1e-13, 0, INFINITY)
+    cdef void reset_gaps(self, double reach) noexcept nogil:
+        """Call this once the true limits are set. Flats beyond `reach` do not matter."""
+        cdef double size
+        cdef int code
+        self.reach, self.extent, self.farthest, self.sharpest = reach, 0, 0, 1
+        self.nudge = 0
+        for code in range(2 * self.p):
+            size = fabs(self.limits[code * QUANTITIES + TRUE_LIMIT])
+            self.extent = max(self.extent, size if size < reach else 0)
+        self.flatness, self.tie = Gap(FLAT, 0, INFINITY), Gap(TIE, 0, INFINITY)
 
     cdef bint widen_gaps(self) noexcept nogil:
         """Whether a degeneracy was too close to call, so that the flats must be visited again.
 
         One relation, seen from two flats, must never be a tie in one and not in the other.
         """
-        cdef double noise = max(self.flatness.below, self.tie.below)
-        return _widen(&self.flatness, self.flatness.below) | _widen(&self.tie, noise)
+        cdef double noise = max(self.tie.below, 1e-16)
+        if self.farthest > 10 * self.extent:
+            self.extent, self.tie = self.farthest, Gap(self.tie.threshold, 0, INFINITY)
+            return True
+        if _widen(&self.flatness):
+            return True
+        # A relation's size differs between flats by as much as their normals' lengths do.
+        noise = max(noise * min(self.sharpest, 1e4), self.flatness.below)
+        if self.tie.above > 30 * noise or self.shape.rank == self.p or self.nudge >= MOST_NUDGE:
+            return False
+        if self.tie.above < 30 * TIE and self.tie.threshold == TIE:
+            self.tie = Gap(30 * TIE, 0, INFINITY)  # rounding that is a little worse than usual
+        else:
+            self._nudge()
+        return True
+
+    cdef void _nudge(self) noexcept nogil:
+        """Near-ties leave no gap, so widen the limits in earnest until none is left."""
+        cdef double before = self.nudge
+        cdef double* limit
+        cdef int code
+        self.nudge, self.tie = max(10 * before, 100 * TIE), Gap(TIE, 0, INFINITY)
+        for code in range(2 * self.p):
+            limit = self.limits + code * QUANTITIES
+            limit[TRUE_LIMIT] += (self.nudge - before) * self.extent * limit[TIE_BREAK]
+
+    cdef double doubt(self) noexcept nogil:
+        """How far the faces may have been moved, to settle ties."""
+        return (2 * self.tie.below + 4 * self.nudge) * self.extent
+
+    cdef bint is_murky(self) noexcept nogil:
+        """Whether faces are both dependent and nearly so. A call may then have gone two ways."""
+        cdef bint degenerate = self.flatness.below > 0 or self.tie.below > 0 or self.nudge > 0
+        return self.shape.rank < self.p and (
+            self.sharpest > (1e4 if degenerate else 1e7) or self.flatness.threshold > FLAT
+            or self.nudge >= MOST_NUDGE
+        )
 
     cdef void enter_root(self) noexcept nogil:
         cdef Flat* root = self.stack
@@ -114,6 +161,13 @@ cdef class Flats:
         new.approach = old.approach + start * face.velocity
         new.speed2 = old.speed2 + face.velocity * face.velocity
 
+    cdef double _radius(self, const Flat* flat) noexcept nogil:
+        """The length against which ties are judged. It must be about the same in every flat."""
+        cdef double radius = sqrt(flat.true_distance2)
+        if self.shape.rank < self.p:
+            self.farthest = max(self.farthest, min(radius, self.reach))
+        return max(radius, self.extent)
+
     cdef bint _holds(self, double slack, double scale, double tie_break) noexcept nogil:
         """Whether slack >= 0, once the limits are widened by an infinitesimal generic amount."""
         if slack == 0 or _is_zero(&self.tie, fabs(slack) / scale):
@@ -126,7 +180,7 @@ cdef class Flats:
         cdef const double* limit
         cdef const double* centre
         cdef Face* face = flat.faces
-        cdef double sign, inverse, slack, radius = sqrt(flat.true_distance2)
+        cdef double sign, inverse, slack, radius = self._radius(flat)
         cdef int j, code, stride = self.stride
         cdef bint constant, singular = self.shape.rank < self.p
         for j in range(self.p):
@@ -145,6 +199,7 @@ cdef class Flats:
                         continue
                     return False
                 sign *= inverse
+                self.sharpest = max(self.sharpest, inverse)
                 face.code, face.inverse, face.distance = code, inverse, slack * inverse
                 face.tie_break = sign * (limit[TIE_BREAK] - centre[TIE_BREAK * stride])
                 face.reference = sign * (limit[REFERENCE] - centre[REFERENCE * stride])
@@ -159,7 +214,7 @@ cdef class Flats:
         cdef Face[2] ends
         cdef Face* face
         cdef Face* end
-        cdef double radius = sqrt(line.true_distance2)
+        cdef double radius = self._radius(line)
         cdef int k
         ends[0].code = ends[1].code = -1
         for k in range(line.count):

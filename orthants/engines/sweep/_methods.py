@@ -1,7 +1,8 @@
 """The order in which the sweep's methods are tried, and what they may cost."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -89,12 +90,14 @@ def solve(problem: Problem, request: Request) -> Estimate:
     if not rough:
         return estimate
 
-    for method, tolerance, narrow in _retries(_tolerance(request), curve is None):
+    murky = np.zeros(n, bool)
+    for tolerance, variant, narrow in _retries(tolerance, curve is None):
         rows = _worth_trying(problem, request, estimate, rough, narrow)
         if len(rows):
             part = problem if len(rows) == n else problem.take(rows)
             attempt = blank_estimate(len(rows), p, request.derivatives)
-            method(part, attempt, team, tolerance, curve)
+            doubted = sweep_polyhedra(part, attempt, team, tolerance, curve, variant, narrow)
+            murky[rows[doubted]] = True
             if n == 1 and estimate.error[0] == _DECLINED:
                 estimate = attempt
             else:
@@ -102,17 +105,46 @@ def solve(problem: Problem, request: Request) -> Estimate:
             rough = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
             if not rough:
                 break
+    if murky.any():
+        _check_by_ridge(problem, request, estimate, np.flatnonzero(murky))
     return estimate
 
 
-def _retries(tolerance: float, normal: bool) -> Iterator[tuple[Callable[..., None], float, float]]:
-    """Each later method, with its tolerance and the width below which it grows coordinates."""
-    yield sweep_polyhedra, tolerance, 0.0
+def _check_by_ridge(
+    problem: Problem, request: Request, estimate: Estimate, rows: np.ndarray
+) -> None:
+    """A little noise on each variable leaves no dependence to judge, and moves P by little."""
+    p, part = problem.dimension, problem.take(rows)
+    ridge = 3e-14 * p
+    ridged = replace(part, corr=(1 - ridge) * part.matrices() + ridge * np.eye(p))
+    if work(ridged, request, _RETRY_WORK).max() > _RETRY_WORK:
+        estimate.trouble = (
+            "the matrix is singular and also nearly so in other ways, which the sweep cannot "
+            "always tell apart: confirm the result with GenzBretz()"
+        )
+        return
+    check = solve(ridged, request.for_part())
+    unit, own_unit = np.exp(check.scale), np.exp(estimate.scale[rows])
+    error = check.error * unit + p * ridge**0.5
+    miss = abs(check.value * unit - estimate.value[rows] * own_unit)
+    wrong = (miss > error + estimate.error[rows] * own_unit) | (error >= 1)
+    with np.errstate(all="ignore"):  # an answer that stands is confirmed no closer than this
+        gap = abs(check.value * np.exp(check.scale - estimate.scale[rows]) - estimate.value[rows])
+    estimate.error[rows] = np.fmax(estimate.error[rows], np.minimum(gap, _DECLINED))
+    for field in (check.value, check.d_lower, check.d_upper, check.d_corr):
+        if field is not None:
+            field.T[...] *= unit
+    estimate.place(rows[wrong], replace(check, error=error, scale=0 * unit), wrong)
+
+
+def _retries(tolerance: float, normal: bool) -> Iterator[tuple[float, int, float]]:
+    """The tolerance, the variant and the narrow width of each general sweep."""
+    yield tolerance, 0, 0.0
     if tolerance:
-        yield sweep_polyhedra, 0.0, 0.0
+        yield 0.0, 0, 0.0
     for narrow in _NARROW if normal else ():
-        yield partial(sweep_polyhedra, narrow=narrow), 0.0, narrow
-    yield partial(sweep_polyhedra, variant=1), 0.0, 0.0
+        yield 0.0, 0, narrow
+    yield 0.0, 1, 0.0
 
 
 def _worth_trying(
@@ -157,7 +189,8 @@ def scaling_curve(problem: Problem, request: Request) -> ScalingCurve | None:
     curve, team = Curve(True), _team(problem, request)
     for method in (sweep_cones, sweep_polyhedra):
         estimate = blank_estimate(1, problem.dimension, False)
-        method(problem, estimate, team, _tolerance(request), curve)
+        if method(problem, estimate, team, _tolerance(request), curve):
+            break  # murky
         if estimate.error[0] <= max(
             _ABSOLUTE if method is sweep_cones else 1e-9, _tolerance(request)
         ):

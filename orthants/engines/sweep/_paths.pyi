@@ -10,7 +10,7 @@ def sweep_polyhedra(
     curve: Curve | None,
     variant: int = 0,
     narrow: float = 0,
-) -> None: ...
+) -> list[int]: ...
 def polyhedron_costs(
     problem: Problem,
     team: Team,

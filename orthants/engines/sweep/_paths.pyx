@@ -33,8 +33,6 @@ cdef double EPSILON = 1.1e-16
 cdef double UNREACHABLE = 1e100
 # Past this squared distance its own rounding error swamps the rest of the logarithm.
 cdef double REMOTE2 = 1e14
-# Seen from a face this much farther out than others, those would pass for tied.
-cdef double TIE_RANGE = 1e11
 
 
 cdef inline double _generic(int stream, int k) noexcept nogil:
@@ -80,7 +78,6 @@ cdef class _Paths:
         if not self.shape.factor(row.corr):
             return False
         self.row = row
-        self.flats.reset_gaps()
         self.leg.course, self.leg.first, self.leg.prune = INWARD, True, not scaling
         self.leg.mirror, self.leg.cut2, self.leg.nearest2 = self.variant == 0, self.effort.cut2, 0
         for code in range(2 * self.p):
@@ -98,6 +95,7 @@ cdef class _Paths:
             for j in range(self.p):  # the answer is smaller than the peak density by these factors
                 self.leg.cut2 += 2 * log(1 + 2.5 * fabs(self.shape.pull[j]))
             self.leg.cut2 = min(self.leg.cut2, 500.0) + 100 * EPSILON * self.leg.nearest2
+        self.flats.reset_gaps(INFINITY if scaling else sqrt(self.leg.nearest2 + self.leg.cut2))
         return True
 
     cdef void _set_dilation(self) noexcept nogil:
@@ -205,14 +203,10 @@ cdef class _Paths:
 
     cdef int scale(self, Curve curve) except -1 nogil:
         cdef Row* row = self.row
-        cdef double start = 0, error = 0, size, least = INFINITY, most = 0
+        cdef double start = 0, error = 0
         cdef int code
         decline(row)
-        for code in range(2 * self.p):
-            size = fabs(self._face(code)[TRUE_LIMIT])
-            if 0 < size < INFINITY:
-                least, most = min(least, size), max(most, size)
-        if most > UNREACHABLE or (self.shape.rank < self.p and most > TIE_RANGE * least):
+        if self.flats.extent > UNREACHABLE:
             return 0
         self._come_in()
         for code in range(2 * self.p):
@@ -237,14 +231,18 @@ cdef class _Paths:
     cdef double _geometry_error(self, bint from_matrix) noexcept nogil:
         """The effect of the ties that were called, and of rounding in the input."""
         cdef const Corner* corner
-        cdef double slack = self.flats.tie.below + self.flats.flatness.below
+        # Dependent faces meet where rounding puts them, however exactly each width is known.
+        cdef double slack = self.flats.flatness.below + EPSILON * (
+            from_matrix or self.shape.rank < self.p
+        )
         cdef double radius = self.unit[0] + sqrt(self.leg.nearest2), error = 0, size
         cdef Py_ssize_t k
         for k in range(self.lattice.corners.count):
             corner = <Corner*> self.lattice.corners.data + k
             size = corner.factor * (<Node*> self.lattice.nodes.data)[corner.child].peak
             if corner.first_face < 0:
-                error += size * (slack + EPSILON * from_matrix) * (radius + fabs(corner.reference))
+                error += size * slack * (radius + fabs(corner.reference))
+                error += size * self.flats.doubt()
             else:
                 error += size * 0.2 * EPSILON * from_matrix
         return error
@@ -253,7 +251,7 @@ cdef class _Paths:
         cdef Row* row = self.row
         row.value[0], row.scale[0] = 0, log_unit - 0.5 * self.leg.nearest2
         if self.lattice.nodes.count == 0:  # a region with no interior, to within the ties
-            row.error[0] = self.flats.tie.below + self.flats.flatness.below
+            row.error[0] = self.flats.doubt() + self.flats.flatness.below
             return
         row.value[0] = self._root().value
         row.error[0] = 2 * sqrt(self._root().error2) + self._geometry_error(self.leg.prune) + fabs(
@@ -309,14 +307,16 @@ def sweep_polyhedra(problem, estimate, Team team, double tolerance, Curve curve,
                     double narrow=0):
     """Fill an estimate of zeros: along a `curve` if there is one, by growth if `narrow` is set.
 
-    Variant 1 takes another generic direction, and makes no use of symmetry.
+    Variant 1 takes another generic direction, and makes no use of symmetry. Returns the rows
+    whose answers need a check: see `Flats.is_murky`.
     """
     cdef Row row = first_row(problem, estimate)
-    cdef Py_ssize_t _, n = len(problem.lower)
+    cdef Py_ssize_t k, n = len(problem.lower)
     cdef _Paths paths = _Paths(row.p, team, tolerance, variant)
     cdef bint scaling = curve is not None
+    murky = []
     with nogil:
-        for _ in range(n):
+        for k in range(n):
             if not paths.begin(&row, scaling):
                 decline(&row)
             elif scaling:
@@ -327,7 +327,11 @@ def sweep_polyhedra(problem, estimate, Team team, double tolerance, Curve curve,
                 paths.grow(narrow)
             else:
                 paths.dilate()
+            if paths.flats.is_murky():
+                with gil:
+                    murky.append(k)
             next_row(&row)
+    return murky
 
 
 def polyhedron_costs(problem, Team team, double tolerance, bint scaling, bint prune, double enough,

@@ -93,6 +93,36 @@ def test_huge_limits_are_infinite_ones():
         assert abs(pmvnorm(-huge, [0.3, 1, huge, huge], corr=corr) - expected) < 2e-15
 
 
+@pytest.mark.parametrize("df", [0, 3])
+def test_dust_on_tied_limits_moves_a_singular_probability_by_dust(df):
+    rng = np.random.default_rng(df)
+    for _ in range(300):
+        p, rank = rng.integers(4, 8), rng.integers(2, 4)
+        signs = rng.integers(-1, 2, (p, rank))
+        root = signs[signs.any(axis=1)] @ (rng.normal(size=(rank, rank)) * [[1], [0.1], [1]][:rank])
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        p, vertex = len(root), rng.normal(size=rank) * 10 ** rng.uniform(-6, 0) * rng.integers(2)
+        upper = root @ vertex + (rng.random(p) < 0.35) * 10 ** rng.uniform(-8, 0.5, p)
+        dust = rng.normal(size=(8, p)) * np.geomspace(1e-24, 1e-10, 8)[:, None]
+        values, errors = pmvt(upper=upper + dust, df=df, sigma=root @ root.T, return_error=True)
+        allowed = errors + errors[0] + abs(dust).sum(axis=1) + 1e-16
+        assert (abs(values - values[0]) <= allowed).all()
+
+
+def test_faces_that_are_dependent_and_nearly_so_give_one_answer_in_any_order():
+    rng = np.random.default_rng(0)
+    for _ in range(1500):
+        p, small = rng.integers(5, 8), 10 ** rng.uniform(-7.5, -5.5)
+        signs = rng.integers(-1, 2, (p, 2))
+        signs[~signs.any(axis=1)] = 1
+        root = np.hstack([signs, small * rng.normal(size=(p, 3)) * (rng.random((p, 1)) < 0.7)])
+        sigma, upper, order = root @ root.T, small * rng.normal(size=p), rng.permutation(p)
+        upper += rng.random(p) < 0.3
+        one = pmvnorm(upper=upper, sigma=sigma, algorithm=SWEEP)
+        other = pmvnorm(upper=upper[order], sigma=sigma[np.ix_(order, order)], algorithm=SWEEP)
+        assert abs(one - other) <= 3 * (one.error + other.error) < 1e-3
+
+
 def log_bivariate(lower, upper, rho):
     with mpmath.workdps(40):
         sd = mpmath.sqrt(1 - mpmath.mpf(rho) ** 2)
