@@ -1,6 +1,12 @@
 """Sphinx configuration: `make docs` builds the manual into build/html."""
 
+from jupyter_client import KernelManager
+
 import orthants
+
+# Or the kernel of every notebook warns that its traffic is in the clear.
+if hasattr(KernelManager, "transport_encryption"):
+    KernelManager.transport_encryption.default_value = "auto"
 
 project = "orthants"
 release = orthants.__version__

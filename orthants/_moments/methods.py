@@ -180,7 +180,8 @@ def _by_conditioning(
         log_weight += others.log_mass.reshape(x.shape)
         mean[..., rest] = others.mean.reshape(*x.shape, p - 1)
         cov[..., rest[:, None], rest] = others.cov.reshape(*x.shape, p - 1, p - 1)
-        doubt = others.doubt.reshape(x.shape) + 1e-15 * abs(np.nan_to_num(log_weight, neginf=0))
+        rounding = abs(np.nan_to_num(log_weight, neginf=0)) + np.minimum(abs(x), 1e100) ** 2
+        doubt = others.doubt.reshape(x.shape) + 1e-15 * rounding
 
     total = np.logaddexp.reduce(log_weight, axis=1)
     weight = np.exp(log_weight - np.where(total > -inf, total, 0)[:, None])

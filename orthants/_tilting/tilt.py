@@ -73,7 +73,7 @@ def _tilt_with_radius(saddle: Saddle, steps: Steps, df: float) -> Tilt | None:
             bound += _log_radius_weight(s, radius, df)
             return Tilt(shift, saddle.point(), bound, True, radius, df)
         low, high = (s, high) if rise > 0 else (low, s)
-        guess = math.sqrt(1 + gain) if gain > 0 else s / math.sqrt(1 - rise)
+        guess = math.sqrt(1 + gain) if gain >= 0 else s / math.hypot(s, math.sqrt(-gain))
         if previous is not None and rise != previous[1]:
             ratio = 1 - rise * (1 - (previous[0] / s) ** 2) / (rise - previous[1])
             guess = s * math.sqrt(max(ratio, 0.0))

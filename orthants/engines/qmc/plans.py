@@ -149,7 +149,8 @@ def exits_of(problem: Problem) -> Exits:
     root = np.hypot(lean, math.sqrt(df)) + abs(lean)
     s = np.where(limits < delta, 1.0, np.where(lean > 0, root, df / root) / length)
     if delta.any():
-        chances = special.ndtr(delta - s * limits) * np.exp(df * (np.log(s) + (1 - s * s) / 2))
+        with np.errstate(over="ignore", divide="ignore"):  # a radius out of range has no chance
+            chances = special.ndtr(delta - s * limits) * np.exp(df * (np.log(s) + (1 - s * s) / 2))
     else:
         chances = special.stdtr(df, -limits)
     # A radius drawn too small for any exit that matters would give it unbounded weights.

@@ -91,7 +91,7 @@ def solve(problem: Problem, request: Request) -> Estimate:
         return estimate
 
     murky = np.zeros(n, bool)
-    for tolerance, variant, narrow in _retries(tolerance, curve is None):
+    for tolerance, variant, narrow in _retries(_tolerance(request), curve is None):
         rows = _worth_trying(problem, request, estimate, rough, narrow)
         if len(rows):
             part = problem if len(rows) == n else problem.take(rows)

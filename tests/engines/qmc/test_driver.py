@@ -275,3 +275,11 @@ def test_closed_monitor_stops_the_threads():
 def test_memory_is_checked_first():
     with pytest.raises(LimitError, match="GenzBretz in 20 dimensions"):
         qmc.solve(one_row(-1, 1, DENSE), GenzBretz(), Request(memory=1000))
+
+
+@pytest.mark.parametrize("delta", [1e10, 1e30, -1e200])
+def test_a_huge_non_centrality_gives_a_probability(delta):
+    result = pmvt(
+        upper=[0, 2], delta=[delta, 0], df=10, corr=np.ones((2, 2)), algorithm="genzbretz"
+    )
+    assert abs(result - (delta < 0) * stats.t.cdf(2, 10)) <= result.error
