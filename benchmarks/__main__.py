@@ -27,8 +27,12 @@ PAGE = Path(__file__).resolve().parent.parent / "vignettes" / "evidence.md"
 INTRODUCTION = """\
 # Evidence
 
-`python -m benchmarks [topic ...]` writes this page. Every library runs on one thread unless a
-table says otherwise. A time is the best of several calls, and R's functions are timed inside R.
+`make bench` writes this page. Every library runs on one thread unless a table says otherwise. A
+time is the best of several calls, and R's functions are timed inside R.
+
+A peer wins in two places. Near the top of the sweep's reach, Monte Carlo returns its six or so
+digits sooner than the default returns fifteen; `algorithm="genzbretz"` makes the same trade. And
+[from R](#from-plain-r), crossing into Python takes longer than mvtnorm needs for two dimensions.
 """
 
 

@@ -1,5 +1,6 @@
 """The R that rpy2 embeds in this process: starting it, and moving plain values in and out."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from rbridge import _wire
 
 R_PACKAGE = Path(__file__).resolve().parent / "r-package"
 
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _R_LOCK = RLock()  # R serves one thread at a time
 
 
@@ -47,9 +49,15 @@ def _started() -> Any:
             f"rpy2 cannot load R ({error}): install R (on Debian, `apt install r-base-core`), "
             "then `pip install 'orthants[r]'`"
         ) from error
-    with warnings.catch_warnings():  # R adds its own folders to LD_LIBRARY_PATH and the like
+    # rpy2 exports R's library path, on which a child Python can find the wrong libpython.
+    library_path = os.environ.get(_LIBRARY_PATH)
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
         rinterface.initr()
+    if library_path is None:
+        os.environ.pop(_LIBRARY_PATH, None)
+    else:
+        os.environ[_LIBRARY_PATH] = library_path
     return rinterface
 
 

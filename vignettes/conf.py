@@ -18,5 +18,6 @@ nb_execution_raise_on_error = True
 nb_execution_timeout = 180
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
+default_role = "code"
 html_theme = "furo"
 html_title = "orthants"

@@ -37,9 +37,9 @@ class Summary:
             [
                 # These classes keep MathJax from reading a name with dollars as a formula.
                 '<div class="tex2jax_ignore mathjax_ignore">',
-                f"<table><caption>{escape(self.title)}</caption>",
+                f'<table class="dataframe"><caption>{escape(self.title)}</caption>',
                 *facts,
-                "</table><table>",
+                '</table><table class="dataframe">',
                 *estimates,
                 "</table>",
                 *(f"<p><strong>Warning:</strong> {escape(text)}</p>" for text in self.cautions),

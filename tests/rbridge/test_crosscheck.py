@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 
 import orthants
 import rbridge
+from rbridge._embedded import R_PACKAGE
 from rbridge._peers import run_peer
 from tests import truth
 
@@ -105,3 +108,13 @@ def test_threads_take_turns():
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(values, range(3))) == list(map(values, range(3)))
+
+
+def test_starting_r_leaves_the_library_path_of_child_processes_alone(r):
+    program = """
+import os, rbridge
+before = os.environ.get("LD_LIBRARY_PATH")
+rbridge.crosscheck(upper=[0, 0], sigma=[[2, 1], [1, 2]])
+assert os.environ.get("LD_LIBRARY_PATH") == before
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=R_PACKAGE.parent.parent, check=True)
