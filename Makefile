@@ -13,7 +13,7 @@ test: .venv/built .venv/tools
 lint: .venv/built .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	@echo cython-lint; $(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	@echo cython-lint; PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/mypy
 	.ci/lint-r
 
