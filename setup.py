@@ -59,6 +59,7 @@ def extensions():
         shared_utility_qualified_name=SHARED,
         nthreads=os.cpu_count() if sys.platform == "linux" else 0,
         compiler_directives={
+            "show_performance_hints": not DEBUG,
             "language_level": 3,
             "boundscheck": DEBUG,
             "initializedcheck": DEBUG,

@@ -37,7 +37,7 @@ cdef double _aim(Path* path, int p) noexcept nogil:
     """Set the tilt and the velocity, and return the vertex's distance: infinite if ill-posed."""
     cdef double[MOST_FACES][MOST_FACES] factor, inverse
     cdef Given* root = &path.root
-    cdef double total, distance2 = 0, whitened, largest = 1
+    cdef double total = 0, distance2 = 0, whitened, largest = 1
     cdef int i, j, k
     for i in range(p):
         for j in range(i + 1):
