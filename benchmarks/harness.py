@@ -1,7 +1,6 @@
 """What the benchmarks share: clocks, R peers, peak memory, tables and figures."""
 
 import math
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -60,9 +59,7 @@ exec(sys.argv[2], names)
 print(peak() - before)
 """
     command = [sys.executable, "-c", program, setup, snippet]
-    # Otherwise a small need is met unseen, from memory that the imports have freed.
-    environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": "4096"}
-    return int(subprocess.check_output(command, cwd=ROOT, env=environment, text=True).split()[-1])
+    return int(subprocess.check_output(command, cwd=ROOT, text=True).split()[-1])
 
 
 def number(value: float, digits: int = 3) -> str:

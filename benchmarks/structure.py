@@ -8,7 +8,7 @@ import orthants
 from benchmarks.harness import number, peak_memory, seconds, size, table, time_python, time_r
 from tests import cases
 
-LENGTHS = (2_000, 20_000, 200_000)
+LENGTHS = (10_000, 100_000, 1_000_000)
 MEAN, LINK = 1.0, 0.6
 
 

@@ -21,7 +21,7 @@ def dense(p: int) -> tuple[np.ndarray, np.ndarray]:
 
 def cost_of_t() -> str:
     rows = []
-    for p in (3, 5, 6, 9, 12):
+    for p in (3, 4, 6, 9, 12):
         corr, upper = dense(p)
         student = partial(pmvt, upper=upper, df=DF, corr=corr)
         calls = partial(pmvnorm, upper=upper, corr=corr), student, partial(student, delta=0.3)

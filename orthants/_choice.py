@@ -57,6 +57,24 @@ def solve(problem: Problem, request: Request, algorithm: Algorithm = _AUTOMATIC)
     return _solve_one_family(problem, request, algorithm)
 
 
+def solve_at_once(
+    problem: Problem, derivatives: bool
+) -> tuple[float, float, Algorithm, Any] | None:
+    """What `solve` gives by default, for an orthant so small that getting there costs the most.
+
+    That is the value, its error, the algorithm and, if wanted, the stacked derivatives.
+    """
+    n, p = problem.lower.shape
+    corr, df = problem.corr, problem.df
+    if n > 1 or not 2 < p < _TREE_DIMENSION or isinstance(corr, Band):
+        return None
+    if df is not None and (problem.delta is not None or df.item() == np.inf):
+        return None
+    slopes = np.zeros((p + 2, p)) if derivatives else None
+    answer = sweep.first_answer(problem, p, slopes) if is_simple(problem, corr) else None
+    return answer and (answer[0], answer[1], _SWEEP, slopes)
+
+
 def _solve_by_family(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
     """Normal, central t and non-central t rows go their own ways."""
     assert problem.df is not None

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from orthants._algorithms import Algorithm, Craig, Kim, Miwa
 from orthants._arguments import standardise
 from orthants._batch import run
-from orthants._chain_rule import chain_rule
-from orthants._choice import solve
+from orthants._chain_rule import chain_rule, chain_rule_at_once
+from orthants._choice import solve, solve_at_once
 from orthants._controls import read_controls
 from orthants._docstrings import shares_sections
 from orthants._memory import check_memory
 from orthants._problem import Estimate, Floats, Problem, Request
-from orthants._results import report
+from orthants._results import NORMAL_COMPLETION, Probability, report
 
 
 class Gradient(NamedTuple):
@@ -84,12 +84,19 @@ def pmvnorm_grad(
            [ 0.091888, -0.045944]])
     """
     given = standardise(lower, upper, mean, corr, sigma)
+    by_default = algorithm is abseps is releps is maxpts is seed is n_jobs is progress is None
+    if by_default and not (log or return_error or given.shape):
+        answer = solve_at_once(given.problem, True)
+        if answer:
+            value, error, chosen, slopes = answer
+            result = Probability(value, error, NORMAL_COMPLETION, chosen)
+            return Gradient(result, *chain_rule_at_once(given.problem, given.sd, slopes))
     chosen, request = read_controls(algorithm, log, abseps, releps, maxpts, seed, progress)
     estimate = differentiate(given.problem, chosen, request, n_jobs)
     if log:
         require_mass(estimate.value, given.shape, "its logarithm has no gradient")
     value, error = report(estimate, given.shape, request, log, True)
-    gradient = Gradient(value, *derivatives(given.problem, given.sd, estimate, given.shape, log))
+    gradient = Gradient(value, *chain_rule(given.problem, given.sd, estimate, given.shape, log))
     return (gradient, error) if return_error else gradient
 
 
@@ -115,14 +122,3 @@ def require_mass(mass: Floats, shape: tuple[int, ...], consequence: str) -> None
         raise ValueError(
             f"the region between lower and upper{problem} has probability zero, so {consequence}"
         )
-
-
-def derivatives(
-    problem: Problem, sd: Floats, estimate: Estimate, shape: tuple[int, ...], log: bool
-) -> tuple[Floats, Floats, Floats, Any]:
-    """In lower, upper, mean and sigma, for variables with standard deviations `sd`."""
-    shape = (*shape, problem.dimension)
-    lower, upper, mean = np.empty(shape), np.empty(shape), np.empty(shape)
-    sigma = None if estimate.d_corr is None else np.empty((*shape, shape[-1]))
-    chain_rule(problem, sd, estimate, log, lower, upper, mean, sigma)
-    return lower, upper, mean, sigma

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from orthants._algorithms import Algorithm, Craig
 from orthants._arguments import Standardised, standardise, standardise_band
 from orthants._batch import run
-from orthants._choice import solve
+from orthants._choice import solve, solve_at_once
 from orthants._controls import read_controls
 from orthants._docstrings import shares_sections
-from orthants._results import report
+from orthants._results import NORMAL_COMPLETION, Probability, report
 from orthants._scalars import whole_number
 
 
@@ -28,6 +28,11 @@ def evaluate(
     n_jobs: int | None,
     progress: bool | None,
 ) -> Any:
+    by_default = algorithm is abseps is releps is maxpts is seed is n_jobs is progress is None
+    if by_default and not (log or return_error or given.shape):
+        answer = solve_at_once(given.problem, False)
+        if answer:
+            return Probability(answer[0], answer[1], NORMAL_COMPLETION, answer[2])
     chosen, request = read_controls(algorithm, log, abseps, releps, maxpts, seed, progress)
     if isinstance(chosen, Craig) and chosen.start is not None:
         whole_number("start", chosen.start, 0, given.problem.dimension - 1)

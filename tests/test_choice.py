@@ -73,3 +73,26 @@ def test_the_default_always_gives_the_derivative_in_sigma():
     gradient = pmvnorm_grad(upper=1, corr=chain(8))
     swept = pmvnorm_grad(upper=1, corr=chain(8), algorithm=Sweep())
     np.testing.assert_allclose(gradient.sigma, swept.sigma, atol=1e-13)
+
+
+@pytest.mark.parametrize("p", [2, 3, 4, 5])
+def test_the_short_way_for_small_orthants_gives_the_bits_of_the_long_one(p):
+    rng = np.random.default_rng(p)
+    for _ in range(200):
+        root = rng.normal(size=(p, p + rng.integers(-1, 4))) * (rng.random((p, 1)) < 0.97)
+        limit, side = (
+            rng.normal(0, rng.choice([1, 8]), p),
+            rng.choice(4, p, p=[0.5, 0.4, 0.05, 0.05]),
+        )
+        lower = np.where(side % 3, limit, -np.inf)
+        upper = limit + np.choose(side, [0, np.inf, 1, np.inf])
+        df = rng.choice([0, 0, 0, 0, 4.5, 30])
+        short = pmvt(lower, upper, df=df, sigma=root @ root.T)
+        long = pmvt(lower, upper, df=df, sigma=root @ root.T, progress=False)
+        assert (short, short.error, short.algorithm) == (long, long.error, long.algorithm)
+        short = pmvnorm(lower, upper, sigma=root @ root.T)
+        long = pmvnorm(lower, upper, sigma=root @ root.T, progress=False)
+        assert (short, short.error, short.algorithm) == (long, long.error, long.algorithm)
+        short = pmvnorm_grad(lower, upper, sigma=root @ root.T)
+        long = pmvnorm_grad(lower, upper, sigma=root @ root.T, progress=False)
+        assert all(map(np.array_equal, short, long))

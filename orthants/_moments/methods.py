@@ -14,8 +14,8 @@ from numpy.polynomial.legendre import leggauss
 
 from orthants._algorithms import GenzBretz
 from orthants._arguments import Standardised, standardise
+from orthants._chain_rule import chain_rule
 from orthants._errors import LimitError
-from orthants._gradient import derivatives
 from orthants._problem import Estimate, Floats, Problem
 from orthants._results import unscale
 
@@ -93,9 +93,7 @@ def _by_derivatives(problem: Problem, solve: Differentiate, copies: int) -> Summ
     log_mass, noise = unscale(estimate, log=True)
     possible = log_mass > -inf
     estimate.value[~possible] = inf  # an empty region's moments get no weight
-    at_lower, at_upper, slope, by_sigma = derivatives(
-        problem, np.ones((1, p)), estimate, (n,), True
-    )
+    at_lower, at_upper, slope, by_sigma = chain_rule(problem, np.ones((1, p)), estimate, (n,), True)
     corr = problem.matrices()
     mean = (corr @ slope[..., None])[..., 0]
     cov = corr + 2 * corr @ by_sigma @ corr - mean[:, :, None] * mean[:, None, :]

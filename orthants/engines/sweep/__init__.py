@@ -9,6 +9,7 @@ prefer_vector_builds(__path__)
 
 from orthants.engines.sweep._methods import (  # noqa: E402
     ScalingCurve,
+    first_answer,
     keep_better,
     most_work,
     rough_rows,
@@ -19,6 +20,7 @@ from orthants.engines.sweep._methods import (  # noqa: E402
 
 __all__ = [
     "ScalingCurve",
+    "first_answer",
     "keep_better",
     "most_work",
     "rough_rows",

@@ -361,8 +361,11 @@ cdef class _Cone:
                     plan.slot[high] = count - plan.first_block + level % 2 * (self.slots // 2)
                     plan.blocks[count] = high
                     count += 1
-            team.run(_sweep_blocks, plan, count - plan.first_block,
-                     self.work() * (count - plan.first_block) / blocks)
+            if team is None:
+                _sweep_blocks(plan, 0, count - plan.first_block)
+            else:
+                team.run(_sweep_blocks, plan, count - plan.first_block,
+                         self.work() * (count - plan.first_block) / blocks)
         for high in range(blocks):
             error2 += plan.block_error2[high]
         row.error[0], row.scale[0] = sqrt(error2) + 1.5e-15 * fabs(row.value[0]), 0
@@ -387,6 +390,26 @@ def sweep_cones(problem, estimate, Team team, double tolerance, Curve curve):
             else:
                 decline(&row)
             next_row(&row)
+
+
+def sweep_small_cone(problem, Curve curve, slopes):
+    """The value and error of one row that fits on the stack, or else a declined row's.
+
+    `slopes`, if given, are zeros to receive `d_lower`, `d_upper` and `d_corr`, one under another.
+    """
+    cdef Row row = first_row(problem, None)
+    cdef _Cone cone = _Cone.__new__(_Cone, min(row.p, LOW_BITS), curve)
+    cdef double[STACK_DOUBLES] on_stack
+    cdef double value, error, scale
+    row.value, row.error, row.scale = &value, &error, &scale
+    if slopes is not None:
+        row.d_lower = doubles(slopes, (row.p + 2) * row.p)
+        row.d_upper, row.d_corr = row.d_lower + row.p, row.d_lower + 2 * row.p
+    cone.use(on_stack, STACK_DOUBLES)
+    decline(&row)
+    if row.p <= LOW_BITS and cone.prepare(&row, effort_for(0)) and cone.size() <= cone.capacity:
+        cone.sweep(&row, None)
+    return min(value, 1.0), error
 
 
 def cone_costs(problem, double tolerance, Curve curve, costs):

@@ -9,7 +9,7 @@ import numpy as np
 from orthants._errors import LimitError
 from orthants._memory import check_memory
 from orthants._problem import Estimate, Floats, Problem, Request, blank_estimate
-from orthants.engines.sweep._cone import cone_costs, sweep_cones
+from orthants.engines.sweep._cone import cone_costs, sweep_cones, sweep_small_cone
 from orthants.engines.sweep._curve import Curve
 from orthants.engines.sweep._paths import polyhedron_costs, sweep_polyhedra
 from orthants.engines.sweep._plane import sweep_planes
@@ -71,6 +71,14 @@ def _team(problem: Problem, request: Request) -> Team:
         )
     check_memory(size.max(), request.memory, f"the sweep over {p} dimensions", "use GenzBretz()")
     return Team(request, counted.sum())
+
+
+def first_answer(problem: Problem, p: int, slopes: Floats | None) -> tuple[float, float] | None:
+    """`solve`'s value and error for one small row, if its first method settles them."""
+    normal = problem.df is None
+    value, error = answer = sweep_small_cone(problem, None if normal else Curve(False), slopes)
+    absolute = _CONE_ABSOLUTE * p if normal else _ABSOLUTE
+    return answer if error <= absolute and error <= _RELATIVE * value else None
 
 
 def solve(problem: Problem, request: Request) -> Estimate:
