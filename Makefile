@@ -43,6 +43,6 @@ r-packages:
 
 # The project is installed by now, so pip reads these extras from it and builds nothing again.
 .venv/tools: .venv/installed | r-packages
-	$(BIN)/pip install --quiet 'orthants[dev]'
+	$(BIN)/pip install --quiet --no-compile 'orthants[dev]'
 	if command -v R >/dev/null; then $(BIN)/pip install --quiet 'orthants[r]' || [ "$$CI" != true ]; fi
 	touch $@

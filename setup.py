@@ -69,12 +69,14 @@ def extensions():
         },
     )
     for plain in translated:
-        yield plain
         package, _, module = plain.name.rpartition(".")
-        if plain.name != SHARED and "_numerics.lanes cimport" in sources[plain.name].read_text():
-            for level in wider_builds():
-                name = f"{package}.{level}.{module}"
-                yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])
+        text = "" if plain.name == SHARED else sources[plain.name].read_text()
+        levels = wider_builds() if "_numerics.lanes cimport" in text else []
+        if not (DEBUG and levels):  # a checked build is slow to make, and stays on this machine
+            yield plain
+        for level in levels:
+            name = f"{package}.{level}.{module}"
+            yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])
 
 
 class BuildEachInItsOwnFolder(build_ext):
