@@ -69,7 +69,8 @@ through_reticulate <- function() {
     error = function(problem) {
       refuse(
         "reticulate cannot load orthants, which is bound to ", interpreter, ". If this session ",
-        "has started another Python, restart R and call orthants first; otherwise ", advice, ".\n",
+        "has started another Python, restart R and call orthants first; otherwise ", advice, ". ",
+        "Python 3.12 and later need a reticulate newer than 1.28.\n",
         conditionMessage(problem)
       )
     }
