@@ -50,7 +50,7 @@ def _module(name: str) -> Any:
 
 def solve(problem: Problem, request: Request, algorithm: Algorithm = _AUTOMATIC) -> Estimate:
     """Solve a validated problem, normal or t."""
-    if not len(problem.lower):
+    if not len(problem):
         return blank_estimate(0, problem.dimension, request.derivatives)
     if problem.df is not None and (problem.delta is not None or problem.df.max() == np.inf):
         return _solve_by_family(problem, request, algorithm)
@@ -124,8 +124,6 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
     if not isinstance(algorithm, Automatic):
         return _run(problem, request, algorithm)
     choices = _choose(problem, request, algorithm)
-    if choices is _ALL_SWEPT:
-        return _run(problem, request, _SWEEP)
     if len(choices) == 1:
         return _run_chosen(problem, request, choices[0][1])
     parts = ((rows, _run_chosen(problem.take(rows), request, chosen)) for rows, chosen in choices)
