@@ -15,6 +15,7 @@ lint: .venv/built .venv/tools
 	$(BIN)/ruff format --check
 	@echo cython-lint; PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	.ci/lint-r
 
 docs: .venv/built .venv/tools

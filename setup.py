@@ -1,7 +1,7 @@
 """Build every .pyx file under orthants/.
 
 A module that cimports `lanes` is built once for each instruction set, the wider builds into
-folders beside the plain one. `orthants._simd` picks among them at import, so wheels are portable.
+folders beside the plain one. `_numerics.simd` picks among them at import, so wheels are portable.
 
 ORTHANTS_DEBUG=1 restores bounds checks and adds the address and undefined-behaviour sanitizers.
 ORTHANTS_BUILD=avx2,avx512 (or a part of it, or empty) names the wider builds to make.
@@ -25,7 +25,9 @@ INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
 }
 HEADERS = Path("orthants", "_numerics")
-SHARED = "orthants._cython_runtime"  # one copy of the code behind memoryviews, for all modules
+SHARED = (
+    "orthants._numerics._cython_runtime"  # one copy of the code behind memoryviews, for all modules
+)
 
 
 def extension(name, source, flags=()):

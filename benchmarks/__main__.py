@@ -53,7 +53,7 @@ def conditions(topic: str) -> str:
     import scipy
 
     from benchmarks.harness import time_r
-    from orthants._simd import LEVELS
+    from orthants._numerics.simd import LEVELS
 
     r_versions = """function() {
       peers <- Filter(function(name) nzchar(system.file(package = name)), c("mvtnorm", "tmvtnorm"))

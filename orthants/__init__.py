@@ -1,14 +1,21 @@
 """Multivariate normal and t probabilities to full double precision."""
 
-from orthants._algorithms import TVPACK, Craig, GenzBretz, Kim, Miwa, Sweep, Tree
-from orthants._errors import AccuracyWarning, LimitError
-from orthants._gradient import Gradient, pmvnorm_grad
-from orthants._memory import set_memory_limit
-from orthants._moments import Moments, mtmvnorm
-from orthants._probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
-from orthants._quantiles import Quantile, qmvnorm, qmvt
-from orthants._reconstruction import reconstruct
-from orthants._results import Probability
+from orthants._api.gradient import Gradient, pmvnorm_grad
+from orthants._api.moments import Moments, mtmvnorm
+from orthants._api.probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
+from orthants._api.quantiles import Quantile, qmvnorm, qmvt
+from orthants._api.reconstruction import Cone, Reconstruction, reconstruct
+from orthants._api.results import Probability
+from orthants._core.errors import AccuracyWarning, LimitError
+from orthants._core.memory import set_memory_limit
+from orthants._core.names import publish as _publish
+from orthants._moved import keep_old_names as _keep_old_names
+from orthants.engines.craig import Craig
+from orthants.engines.kim import Kim
+from orthants.engines.miwa import Miwa
+from orthants.engines.qmc import GenzBretz
+from orthants.engines.sweep import TVPACK, Sweep
+from orthants.engines.tree import Tree
 from orthants.truncated import rtmvnorm, rtmvt
 
 __version__ = "0.1.0"
@@ -16,6 +23,7 @@ __version__ = "0.1.0"
 __all__ = [
     "TVPACK",
     "AccuracyWarning",
+    "Cone",
     "Craig",
     "GenzBretz",
     "Gradient",
@@ -25,6 +33,7 @@ __all__ = [
     "Moments",
     "Probability",
     "Quantile",
+    "Reconstruction",
     "Sweep",
     "Tree",
     "ar_orthant",
@@ -42,10 +51,13 @@ __all__ = [
     "set_memory_limit",
 ]
 
+_publish(globals())
+_keep_old_names()
+
 
 def __getattr__(name: str) -> object:
-    # These load on first use, since they need pandas.
-    if name in ("datasets", "probit"):
+    # These load on first use, since they import much.
+    if name in ("comparisons", "compat", "datasets", "probit"):
         from importlib import import_module
 
         return import_module(f"orthants.{name}")

@@ -4,7 +4,10 @@
 embeds. For a plain R session, ``python -m rbridge install`` installs the R package `orthants`.
 """
 
+from orthants._core.names import publish as _publish
 from rbridge._crosscheck import crosscheck
 from rbridge._install import attach
 
 __all__ = ["attach", "crosscheck"]
+
+_publish(globals())

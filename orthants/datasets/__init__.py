@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orthants._optional import require
+from orthants._core.optional import require
 
 __all__ = ["six_cities"]
 

@@ -1,7 +1,8 @@
 """Multivariate probit models: exact maximum likelihood, SMC-EM, and Bayes."""
 
 # ruff: noqa: E402
-from orthants._optional import require as _require
+from orthants._core.names import publish as _publish
+from orthants._core.optional import require as _require
 
 _require("pandas", __name__)
 
@@ -11,3 +12,5 @@ from orthants.probit._prior import Prior
 from orthants.probit._results import PosteriorSample, ProbitResults
 
 __all__ = ["MultivariateProbit", "PosteriorSample", "Prior", "ProbitResults", "ProbitWarning"]
+
+_publish(globals())

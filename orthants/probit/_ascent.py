@@ -11,7 +11,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from orthants._monitor import Monitor
+from orthants._core.monitor import Monitor
 from orthants.probit._calculus import Array
 
 _QUASI_NEWTON_STEPS = 25

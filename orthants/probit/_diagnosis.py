@@ -17,8 +17,6 @@ _FLAT = 1e-3  # less information than this means a standard error above 30 in a 
 class ProbitWarning(UserWarning):
     """The data or the fit have a fault that the estimates alone would not show."""
 
-    __module__ = "orthants.probit"
-
 
 def check_responses(table: Table, structure: Structure) -> list[str]:
     """Refuse a constant response, unless all its parameters are shared; then return a caution."""

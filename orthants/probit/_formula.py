@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orthants._memory import check_memory, memory_limit
+from orthants._core.memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
 from orthants.probit._columns import Context
 from orthants.probit._inputs import (

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from orthants._errors import LimitError
-from orthants._monitor import Monitor
+from orthants._core.errors import LimitError
+from orthants._core.monitor import Monitor
 from orthants.probit._ascent import climb
 from orthants.probit._calculus import Array
 from orthants.probit._diagnosis import degeneracy, has_escaped, singular_maximum

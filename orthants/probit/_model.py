@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, Self
 
-from orthants._memory import check_memory, memory_limit
-from orthants._monitor import Monitor
-from orthants._scalars import one_of, real_number, whole_number
+from orthants._core.memory import check_memory, memory_limit
+from orthants._core.monitor import Monitor
+from orthants._core.scalars import one_of, real_number, whole_number
 from orthants.probit import _diagnosis, _formula, _smcem
 from orthants.probit._calculus import Array
 from orthants.probit._inputs import from_arrays

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betaln, gammaln, logsumexp
 
-from orthants._monitor import Monitor
+from orthants._core.monitor import Monitor
 from orthants.probit._ascent import climb
 from orthants.probit._calculus import Array, curvature, jacobian
 from orthants.probit._diagnosis import has_escaped

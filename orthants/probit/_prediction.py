@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 import orthants
-from orthants._memory import check_memory, memory_limit
+from orthants._core.memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
 from orthants.probit._columns import Context
 from orthants.probit._formula import Recipe, as_frame, new_long, new_wide

@@ -29,8 +29,6 @@ class Prior:
         For the logarithms of the free standard deviations under ``structure="covariance"``.
     """
 
-    __module__ = "orthants.probit"
-
     coefficient_mean: Any = 0.0
     coefficient_variance: Any = 10.0
     correlation_mean: Any = 0.0

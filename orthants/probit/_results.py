@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from orthants._scalars import one_of, real_number
+from orthants._core.scalars import one_of, real_number
 from orthants.probit import _prediction
 from orthants.probit._calculus import Array
 from orthants.probit._structures import make_structure, standardise
@@ -73,7 +73,6 @@ class ProbitResults(_Stored):
     errors and for all that rests on them; `cautions` says why.
     """
 
-    __module__ = "orthants.probit"
     __slots__ = ()
 
     @property
@@ -216,7 +215,6 @@ class ProbitResults(_Stored):
 class PosteriorSample(_Stored):
     """Draws from `MultivariateProbit.sample_posterior`. It is immutable and it pickles."""
 
-    __module__ = "orthants.probit"
     __slots__ = ()
 
     @property

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import orthants
-from orthants._memory import check_memory, memory_limit
-from orthants._monitor import Monitor
-from orthants._scalars import one_of, whole_number
+from orthants._core.memory import check_memory, memory_limit
+from orthants._core.monitor import Monitor
+from orthants._core.scalars import one_of, whole_number
 from orthants.probit._ascent import newton_step
 from orthants.probit._calculus import Array, jacobian
 from orthants.probit._diagnosis import degeneracy, has_escaped

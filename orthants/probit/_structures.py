@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orthants._scalars import one_of
+from orthants._core.scalars import one_of
 from orthants.probit._calculus import Array
 
 

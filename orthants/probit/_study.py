@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from orthants._errors import warn
+from orthants._core.errors import warn
 from orthants.probit import _diagnosis
 from orthants.probit._calculus import Array, jacobian
 from orthants.probit._formula import Recipe

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orthants._memory import check_memory, memory_limit
+from orthants._core.memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
 from orthants.probit._inputs import Inputs
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orthants._errors import warn
-from orthants._optional import require
+from orthants._core.errors import warn
+from orthants._core.optional import require
 from orthants.probit._calculus import Array
 from orthants.probit._columns import (
     Context,

@@ -1,4 +1,4 @@
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 from orthants.truncated._walker import Walker
 
 class Cloud:

@@ -11,7 +11,7 @@ from orthants.truncated._walker cimport Walker
 
 import numpy as np
 
-from orthants._errors import LimitError
+from orthants._core.errors import LimitError
 
 # A step brings the effective sample size to STEP_ESS +- STEP_SLACK, as a share of the particles,
 # which is below the share at which they are resampled (section 3.1.1).

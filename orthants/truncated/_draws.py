@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from orthants._errors import AccuracyWarning, warn
-from orthants._problem import Floats
-from orthants._scalars import one_of, whole_number
+from orthants._core.errors import AccuracyWarning, warn
+from orthants._core.problem import Floats
+from orthants._core.scalars import one_of, whole_number
 from orthants.truncated._exact import Rejection
 from orthants.truncated._gibbs import gibbs, rescue
 from orthants.truncated._regions import Chance, Regions

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from orthants._problem import Floats
-from orthants._tilting import minimax_tilt, separate
+from orthants._core.problem import Floats
+from orthants.engines.tilting import minimax_tilt, separate
 from orthants.truncated._proposals import Proposal
 from orthants.truncated._regions import Chance, Regions
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from orthants._arrays import as_floats, check_labels, refuse_where
-from orthants._problem import Floats
-from orthants._scalars import whole_number
+from orthants._core.problem import Floats
+from orthants._core.scalars import whole_number
+from orthants._input.arrays import as_floats, check_labels, refuse_where
 from orthants.truncated._exact import Rejection
 from orthants.truncated._regions import Basis, Chance, Regions
 

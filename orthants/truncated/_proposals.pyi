@@ -1,5 +1,5 @@
-from orthants._problem import Floats
-from orthants._tilting import Steps
+from orthants._core.problem import Floats
+from orthants.engines.tilting import Steps
 from orthants.truncated._stream import Stream
 
 class Proposal:

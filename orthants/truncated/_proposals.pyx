@@ -42,7 +42,7 @@ cdef inline double narrow_scaled_mass(double a, double width) noexcept nogil:
 
 @cython.final
 cdef class Proposal:
-    """The proposal that `shift` makes for `steps`: see `orthants._tilting.Tilt`."""
+    """The proposal that `shift` makes for `steps`: see `orthants.engines.tilting.Tilt`."""
 
     cdef Stream stream
     cdef const double[:, ::1] factor

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._arguments import standardise
-from orthants._arrays import as_floats, entry_name
-from orthants._errors import LimitError
-from orthants._memory import check_memory, memory_limit
-from orthants._monitor import Monitor
-from orthants._problem import Floats, Problem
-from orthants._scalars import whole_number
-from orthants._tilting import Steps, separate
+from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory, memory_limit
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Floats, Problem
+from orthants._core.scalars import whole_number
+from orthants._input.arguments import standardise
+from orthants._input.arrays import as_floats, entry_name
+from orthants.engines.tilting import Steps, separate
 from orthants.truncated._stream import Stream
 from orthants.truncated._walker import Walker
 

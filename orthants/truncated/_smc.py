@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._errors import LimitError
-from orthants._problem import Floats
-from orthants._scalars import whole_number
+from orthants._core.errors import LimitError
+from orthants._core.problem import Floats
+from orthants._core.scalars import whole_number
 from orthants.truncated._cloud import Cloud
 from orthants.truncated._exact import Rejection
 from orthants.truncated._regions import Basis, Chance, Regions

@@ -1,6 +1,6 @@
 from numpy.random import Generator
 
-from orthants._monitor import Monitor
+from orthants._core.monitor import Monitor
 
 class Stream:
     share_start: float

@@ -7,6 +7,7 @@ from scipy import stats
 from orthants import Kim, LimitError, pmvnorm, pmvt, qmvt
 from orthants.engines.kim.dunnett_sobel import lower_orthant
 from tests import truth
+from tests.close import near
 
 INF = np.inf
 TABLE_ROWS = list(itertools.product([0.99, 0.95, 0.75, 0.5], [5, INF]))
@@ -52,7 +53,7 @@ def test_closed_form_against_quadrature(df):
         root = np.sqrt(abs(rho))
         true = truth.one_factor_t(-INF, [h, k], [root, np.sign(rho) * root], df)
         value = lower_orthant(*np.array([[h], [k], [rho]], float), df)
-        assert value[0] == pytest.approx(true, abs=5e-15)
+        assert value[0] == near(true, abs=5e-15)
 
 
 @pytest.mark.parametrize("df", [1, 6, 2.5, 401, INF])
@@ -62,8 +63,8 @@ def test_mean_and_spread_are_those_of_the_formula(df):
     each = list(as_in_the_paper(lower, upper, corr, df))
     result = pmvt(lower, upper, df=df, corr=corr, algorithm="kim")
     assert len(each) == 60
-    assert result == pytest.approx(np.mean(each), abs=1e-13)
-    assert result.spread == pytest.approx(np.std(each), abs=1e-13)
+    assert result == near(np.mean(each), abs=1e-13)
+    assert result.spread == near(np.std(each), abs=1e-13)
 
 
 def test_regressions_are_clipped():
@@ -71,13 +72,13 @@ def test_regressions_are_clipped():
     for limit in (-0.3, 1.5):
         lower, upper = np.full(3, -INF), np.array([limit, limit, 0.1])
         expected = np.mean(list(as_in_the_paper(lower, upper, corr, 4)))
-        assert pmvt(lower, upper, df=4, corr=corr, algorithm=Kim()) == pytest.approx(expected)
+        assert pmvt(lower, upper, df=4, corr=corr, algorithm=Kim()) == near(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("p", POINTS)
 def test_percentage_points(p):
     points = [qmvt(a, df=df, corr=half_correlated(p), algorithm=Kim()) for a, df in TABLE_ROWS]
-    np.testing.assert_allclose(points, POINTS[p], atol=1e-3, rtol=0)
+    assert points == near(POINTS[p], abs=1e-3)
 
 
 def test_error_covers_the_bias_that_the_spread_misses():
@@ -113,15 +114,15 @@ def test_batch_agrees_with_single_problems():
     corr = np.array([truth.random_correlation(rng, 4) for _ in range(5)])
     upper, df = rng.normal(1, 1, (5, 4)), np.array([1, 2, 2.5, 9, 9])
     alone = [pmvt(upper=upper[i], df=df[i], corr=corr[i], algorithm=Kim()) for i in range(5)]
-    np.testing.assert_allclose(pmvt(upper=upper, df=df, corr=corr, algorithm=Kim()), alone, 1e-14)
+    assert pmvt(upper=upper, df=df, corr=corr, algorithm=Kim()) == near(alone, rel=1e-14)
 
 
 def test_repeated_and_certain_coordinates_change_nothing():
     same = pmvt(upper=0.7, df=5, corr=np.ones((4, 4)), algorithm=Kim())
-    assert same == pytest.approx(stats.t.cdf(0.7, 5), abs=1e-13)
+    assert same == near(stats.t.cdf(0.7, 5), abs=1e-13)
     assert same.error < 20 * pmvt(upper=0.7, df=5, corr=np.ones((2, 2))).error + 1e-13
     certain = pmvnorm(upper=[40, 50, 0.3], corr=half_correlated(3), algorithm=Kim())
-    assert certain == pytest.approx(stats.norm.cdf(0.3), abs=1e-13)
+    assert certain == near(stats.norm.cdf(0.3), abs=1e-13)
 
 
 @pytest.mark.parametrize("limit", [-20, -45])
@@ -130,7 +131,7 @@ def test_logarithm_in_a_far_tail(limit):
     one, two, result = (
         pmvnorm(upper=limit, corr=half_correlated(p), log=True, algorithm=Kim()) for p in (1, 2, 5)
     )
-    assert result == pytest.approx(two + 3 * (two - one) + np.log(24), rel=1e-12)
+    assert result == near(two + 3 * (two - one) + np.log(24), rel=1e-12)
 
 
 def test_refusals():

@@ -3,6 +3,7 @@ import pytest
 
 from orthants.datasets import six_cities
 from orthants.probit import MultivariateProbit, ProbitWarning
+from tests.close import near
 
 
 def assert_no_confident_table(model, message, **options):
@@ -17,7 +18,7 @@ def assert_no_confident_table(model, message, **options):
 def test_the_six_cities_ridge_is_named(cities, reference):
     model, printed = cities("covariance"), reference["first_variance_one"]
     point = np.append(printed["beta"], np.array(printed["sigma"])[np.triu_indices(4)][1:])
-    assert model.loglike(point) == pytest.approx(printed["loglik_there"], abs=1e-5)
+    assert model.loglike(point) == near(printed["loglik_there"], abs=1e-5)
     for start in (None, point):
         assert assert_no_confident_table(model, "ridge", start_params=start).llf > -792.3
 
@@ -46,7 +47,7 @@ def test_an_empty_cell_runs_to_the_boundary(counts, structure):
 def test_a_high_correlation_is_no_fault():
     y = [[0, 0], [0, 1], [1, 0], [1, 1]]
     fit = MultivariateProbit(y, np.ones(4), weights=[4990, 10, 10, 4990]).fit()
-    assert fit.params.iloc[2] == pytest.approx(np.cos(0.002 * np.pi), abs=1e-8)
+    assert fit.params.iloc[2] == near(np.cos(0.002 * np.pi), abs=1e-8)
 
 
 def test_a_maximum_on_a_singular_matrix_keeps_its_errors_and_says_so():

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 from orthants.datasets import six_cities
 from orthants.probit import MultivariateProbit, ProbitWarning
+from tests.close import near
 
 from_formula = MultivariateProbit.from_formula
 
@@ -26,7 +26,7 @@ def test_categorical_occasions_keep_their_order(cities):
     words = pd.Categorical.from_codes(data["age"] - 7, ["seven", "eight", "nine", "ten", "unused"])
     fit = cities("ar", data.assign(age=words), "wheeze ~ age").fit()
     assert fit.params.index[-3] == "corr(seven, eight)"
-    assert_allclose(fit.params, cities("ar", formula="wheeze ~ C(age)").fit().params, atol=1e-7)
+    assert fit.params == near(cities("ar", formula="wheeze ~ C(age)").fit().params, abs=1e-7)
 
 
 def test_absent_rows_and_missing_responses_are_the_same(cities):
@@ -46,14 +46,14 @@ def test_a_missing_covariate_drops_only_its_response(cities, term):
     with pytest.warns(ProbitWarning, match="missing covariates: 5 observed responses"):
         model = cities("ar1", holed, f"wheeze ~ {term}")
     expected = cities("ar1", holed.dropna(), f"wheeze ~ {term}").fit()
-    assert_allclose(model.fit().params, expected.params, atol=1e-9)
+    assert model.fit().params == near(expected.params, abs=1e-9)
 
 
 def test_wide_data_have_coefficients_for_each_response(cities, wide):
     fit = from_formula("y7 + y8 + y9 + y10 ~ smoke", wide).fit()
     assert fit.params.index[:3].tolist() == ["y7:Intercept", "y7:smoke", "y8:Intercept"]
     long = cities(formula="wheeze ~ 0 + C(age) + C(age):smoke").fit()
-    assert fit.llf == pytest.approx(long.llf, abs=1e-8)
+    assert fit.llf == near(long.llf, abs=1e-8)
     assert from_formula("y7 + y8 + y9 + y10 ~ .", wide).fit().params.equals(fit.params)
 
 
@@ -61,8 +61,8 @@ def test_each_response_may_have_its_own_formula(wide):
     fit = from_formula(["y9 + y7 ~ 1", "I(y8 > 0) ~ smoke"], wide).fit()
     ones, both = np.ones(537), np.column_stack([np.ones(537), wide["smoke"]])
     expected = MultivariateProbit(wide[["y9", "y7", "y8"]], [ones, ones, both]).fit()
-    assert_allclose(fit.params, expected.params)
-    assert_allclose(fit.predict(wide.tail(2)), expected.predict().tail(2))
+    assert fit.params == near(expected.params, rel=1e-12)
+    assert fit.predict(wide.tail(2)) == near(expected.predict().tail(2), rel=1e-12)
 
 
 def test_a_computed_response_stays_missing(wide):
@@ -77,7 +77,7 @@ def test_weights_by_name(wide, cities):
     fit = from_formula(formula, counts, weights="children").fit()
     assert fit.bse.equals(from_formula(formula, wide).fit().bse)
     doubled = cities(data=six_cities().assign(w=2), weights="w").fit()
-    assert doubled.llf == pytest.approx(2 * cities().fit().llf)
+    assert doubled.llf == near(2 * cities().fit().llf, rel=1e-12)
 
 
 def test_awkward_names_stay_text(wide):
@@ -132,7 +132,7 @@ def test_a_comparison_does_not_make_a_missing_covariate_false(cities, term):
     data = six_cities().assign(x=lambda d: d["smoke"].mask(d.index % 10 == 1))
     with pytest.warns(ProbitWarning, match="missing covariates: 215 observed"):
         fit = cities("independent", data, f"wheeze ~ {term}").fit()
-    assert fit.llf == pytest.approx(cities("independent", data.dropna(), "wheeze ~ x").fit().llf)
+    assert fit.llf == near(cities("independent", data.dropna(), "wheeze ~ x").fit().llf, rel=1e-12)
     assert fit.predict(data).isna().sum() == 215
 
 
@@ -147,13 +147,13 @@ def test_narrow_integers_do_not_wrap_round(cities, kind):
     data, formula = six_cities(), "wheeze ~ I(age - 9) + I(age ** 3) + age:dose"
     data["dose"] = 100 * data["smoke"]
     fit = cities("independent", data.astype({"age": kind, "dose": kind}), formula).fit()
-    assert_allclose(fit.params, cities("independent", data, formula).fit().params)
+    assert fit.params == near(cities("independent", data, formula).fit().params, rel=1e-12)
 
 
 def test_powers_of_large_integers_do_not_wrap_round(cities):
     data = six_cities().assign(income=lambda d: d["age"] * 10**7)
     fit = cities("independent", data, "wheeze ~ I(income ** 3)").fit()
-    assert fit.llf == pytest.approx(cities("independent", data, "wheeze ~ I(age ** 3)").fit().llf)
+    assert fit.llf == near(cities("independent", data, "wheeze ~ I(age ** 3)").fit().llf, rel=1e-12)
     assert "C(age)[T.8]" in cities(formula="wheeze ~ C(age) + age:smoke").param_names
 
 
@@ -191,7 +191,7 @@ def test_a_series_from_outside_must_have_the_rows_of_data(wide):
     shuffled = wide.sample(frac=1, random_state=0)
     dose = 2 * shuffled["smoke"]
     fit = from_formula("y7 + y8 ~ I(dose - smoke)", shuffled).fit()
-    assert_allclose(fit.params, from_formula("y7 + y8 ~ smoke", wide).fit().params)
+    assert fit.params == near(from_formula("y7 + y8 ~ smoke", wide).fit().params, rel=1e-12)
     assert fit.predict(shuffled).equals(fit.predict())
     with pytest.raises(ValueError, match="row labels of 'dose' and data disagree"):
         from_formula("y7 + y8 ~ dose", wide)
@@ -209,8 +209,8 @@ def test_a_covariate_that_depends_on_other_rows_warns_on_new_data(wide):
 def test_new_data_are_read_as_the_fit_read_its_own(wide):
     wide["ward"] = pd.Categorical(wide.index % 3)
     fit = from_formula("y7 + y8 ~ smoke + ward", wide).fit()
-    assert_allclose(fit.predict({"smoke": 0, "ward": 1}), fit.predict().loc[[1]])
-    assert_allclose(fit.predict(wide.astype(object)), fit.predict())
+    assert fit.predict({"smoke": 0, "ward": 1}) == near(fit.predict().loc[[1]], rel=1e-12)
+    assert fit.predict(wide.astype(object)) == near(fit.predict(), rel=1e-12)
     for row in ({"smoke": None, "ward": 1}, {"smoke": 0, "ward": np.nan}):
         assert fit.predict(row).isna().all(axis=None)
     for smoke, ward, message in [

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from orthants.probit import MultivariateProbit
+from tests.close import near
 
 
 @pytest.mark.parametrize(
@@ -37,13 +38,15 @@ def test_the_three_forms_of_coefficients_agree(simulate):
     expected = MultivariateProbit(y, block_diagonal).fit().params
     for covariates in (common, [common, common]):
         params = MultivariateProbit(y, covariates).fit().params
-        assert_allclose(params, expected, atol=1e-7)
+        assert params == near(expected, abs=1e-7)
         assert params.index.tolist() == ["y1:x1", "y1:x2", "y2:x1", "y2:x2", "corr(y1, y2)"]
 
     names = {"response_names": ["a", "b"], "covariate_names": [["one"], ["one", "x"]]}
     params = MultivariateProbit(y, [common[:, :1], common], **names).fit().params
     assert params.index.tolist() == ["a:one", "b:one", "b:x", "corr(a, b)"]
-    assert_allclose(params, MultivariateProbit(y, block_diagonal[..., [0, 2, 3]]).fit().params)
+    assert params == near(
+        MultivariateProbit(y, block_diagonal[..., [0, 2, 3]]).fit().params, rel=1e-12
+    )
 
 
 def test_weights_count_as_repeated_subjects(simulate):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from orthants.probit import MultivariateProbit, _likelihood
+from tests.close import near
 
 
 def differences(function, point):
@@ -24,7 +24,7 @@ def test_loglike_matches_a_one_factor_integral(simulate):
 
     expected = weights @ np.log(list(map(probability, 2 * y - 1, X @ beta)))
     model = MultivariateProbit(y, X, "exchangeable", weights=weights)
-    assert model.loglike([*beta, rho]) == pytest.approx(expected, abs=1e-10)
+    assert model.loglike([*beta, rho]) == near(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -47,14 +47,14 @@ def test_score_and_hessian_are_the_derivatives(simulate, monkeypatch, structure,
     y, X = simulate(40, p, missing=0.15)
     model = MultivariateProbit(y, X, structure, weights=1 + np.arange(40) % 3)
     point = np.array([0.2, 0.6, *theta])
-    assert_allclose(model.score(point), differences(model.loglike, point), atol=1e-6)
-    assert_allclose(model.hessian(point), differences(model.score, point), atol=1e-5)
+    assert model.score(point) == near(differences(model.loglike, point), abs=1e-6)
+    assert model.hessian(point) == near(differences(model.score, point), abs=1e-5)
 
 
 def test_labelled_parameters_may_come_in_any_order(cities):
     model = cities("ar")
     fit = model.fit()
-    assert model.loglike(fit.params.iloc[::-1]) == pytest.approx(fit.llf, abs=1e-10)
+    assert model.loglike(fit.params.iloc[::-1]) == near(fit.llf, abs=1e-10)
 
 
 @pytest.mark.parametrize(

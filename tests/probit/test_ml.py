@@ -2,47 +2,47 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
 from orthants import LimitError
 from orthants.datasets import six_cities
 from orthants.probit import MultivariateProbit, _likelihood
+from tests.close import near
 
 
 @pytest.mark.parametrize("structure", ["unstructured", "ar", "exchangeable", "independent"])
 def test_six_cities_fits_match_the_reference(cities, reference, structure):
     fit, expected = cities(structure).fit(), reference[structure]
     assert fit.converged
-    assert fit.llf == pytest.approx(expected["loglik"], abs=1e-6)
-    assert_allclose(fit.params, expected["params"], atol=1e-5)
-    assert_allclose(fit.bse, expected["se"], atol=1e-4)
+    assert fit.llf == near(expected["loglik"], abs=1e-6)
+    assert fit.params == near(expected["params"], abs=1e-5)
+    assert fit.bse == near(expected["se"], abs=1e-4)
 
 
 def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
     y = [[0, 0], [0, 1], [1, 0], [1, 1]]
     fit = MultivariateProbit(y, np.ones(4), weights=[40, 10, 10, 40]).fit()
     # Sheppard's formula, and the delta method on the share of concordant pairs.
-    assert_allclose(fit.params, [0, 0, np.sin(0.3 * np.pi)], atol=1e-6)
-    assert fit.bse.iloc[2] == pytest.approx(np.pi * np.cos(0.3 * np.pi) * 0.04, rel=1e-5)
+    assert fit.params == near([0, 0, np.sin(0.3 * np.pi)], abs=1e-6)
+    assert fit.bse.iloc[2] == near(np.pi * np.cos(0.3 * np.pi) * 0.04, rel=1e-5)
 
 
 def test_one_response_is_an_ordinary_probit():
     fit = MultivariateProbit([0, 1, 1, 1], np.ones(4)).fit()
-    assert fit.params.tolist() == pytest.approx([ndtri(0.75)])
+    assert fit.params.tolist() == near([ndtri(0.75)], rel=1e-12)
 
 
 def test_a_distant_start_reaches_the_same_maximum(cities, reference):
     fit = cities().fit(start_params=[3, -2, 4, 1] + [-0.3] * 6)
-    assert_allclose(fit.params, reference["unstructured"]["params"], atol=1e-5)
+    assert fit.params == near(reference["unstructured"]["params"], abs=1e-5)
 
 
 def test_units_and_origins_of_covariates_do_not_matter(cities):
     data = six_cities().assign(year=lambda d: d.age + 1970.0, tiny=lambda d: d.smoke * 1e-12)
     plain = cities(formula="wheeze ~ age + I(age**2) + smoke").fit()
     awkward = cities(data=data, formula="wheeze ~ year + I(year**2) + tiny").fit()
-    assert awkward.llf == pytest.approx(plain.llf, abs=1e-6)
-    assert_allclose(awkward.tvalues.iloc[2:], plain.tvalues.iloc[2:], rtol=1e-4)
+    assert awkward.llf == near(plain.llf, abs=1e-6)
+    assert awkward.tvalues.iloc[2:] == near(plain.tvalues.iloc[2:], rel=1e-4)
 
 
 def test_robust_errors_are_the_sandwich_over_subjects(simulate):
@@ -54,7 +54,7 @@ def test_robust_errors_are_the_sandwich_over_subjects(simulate):
     scores = np.array([other.score(fit.params) for other in one_more]) - model.score(fit.params)
     bread = np.linalg.inv(model.hessian(fit.params))
     expected = bread @ (scores.T * weights @ scores) @ bread
-    assert_allclose(fit.cov_params(), expected, atol=1e-5)
+    assert fit.cov_params() == near(expected, abs=1e-5)
 
 
 def test_intervals_cover_the_truth_as_often_as_they_should(simulate):
@@ -62,7 +62,7 @@ def test_intervals_cover_the_truth_as_often_as_they_should(simulate):
     for seed in range(300):
         limits = MultivariateProbit(*simulate(300, 2, missing=0.1, seed=seed)).fit().conf_int()
         covered.append((limits[0] < [0.3, 0.8, 0.4]) & (limits[1] > [0.3, 0.8, 0.4]))
-    assert_allclose(np.mean(covered, axis=0), 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 300))
+    assert np.mean(covered, axis=0) == near(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 300))
 
 
 def test_free_variances_are_recovered():
@@ -124,7 +124,7 @@ def test_an_option_of_the_other_method_is_refused(cities):
 @pytest.mark.parametrize("structure", ["unstructured", "ar1", "exchangeable"])
 def test_a_start_at_the_boundary_is_not_taken_for_the_answer(simulate, structure, start):
     model = MultivariateProbit(*simulate(60, 2), structure)
-    assert model.fit(start_params=[0, 0, start]).llf == pytest.approx(model.fit().llf)
+    assert model.fit(start_params=[0, 0, start]).llf == near(model.fit().llf, rel=1e-12)
 
 
 def test_parameters_with_other_labels_are_refused(cities):

@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 
 import orthants
@@ -10,12 +9,13 @@ from orthants.probit import MultivariateProbit, Prior, ProbitWarning
 from orthants.probit._posterior import effective_size
 from orthants.probit._prior import log_valid_mass
 from orthants.probit._structures import make_structure
+from tests.close import near
 
 
 def test_craigs_marginal_likelihood(cities, reference):
     sample = cities("independent").sample_posterior(2000, seed=1)
     expected = reference["independent"]["log_marginal_likelihood_beta_normal_0_10"]
-    assert sample.log_marginal_likelihood == pytest.approx(expected, abs=0.02)
+    assert sample.log_marginal_likelihood == near(expected, abs=0.02)
     assert 0.001 < sample.log_marginal_likelihood_error < 0.01
     assert sample.draws.shape == (2000, 4)
     assert 0.8 < sample.acceptance_rate < 1
@@ -42,9 +42,9 @@ def test_agreement_with_weighted_draws_from_the_prior(simulate, structure):
     weights = orthants.pmvnorm(*limits, means, sigma=sigma[:, None]).prod(1)
 
     error = np.hypot(stats.sem(weights) / weights.mean(), sample.log_marginal_likelihood_error)
-    assert sample.log_marginal_likelihood == pytest.approx(np.log(weights.mean()), abs=4 * error)
+    assert sample.log_marginal_likelihood == near(np.log(weights.mean()), abs=4 * error)
     expected = np.average(np.hstack([beta, form.read(sigma)]), 0, weights)
-    assert_allclose(sample.draws.mean(), expected, atol=0.05)
+    assert sample.draws.mean() == near(expected, abs=0.05)
 
 
 @pytest.mark.parametrize("p", [3, 4, 8])
@@ -56,12 +56,12 @@ def test_a_flat_prior_has_the_volume_of_the_correlation_matrices(p):
     structure = make_structure("unstructured", p)
     mass, error = log_valid_mass(structure, np.zeros(size), np.full(size, 1e8), rng)
     assert error < 0.01
-    assert mass + size * np.log(2e8 * np.pi) / 2 == pytest.approx(volume, abs=4 * error)
+    assert mass + size * np.log(2e8 * np.pi) / 2 == near(volume, abs=4 * error)
 
 
 def test_effective_size_of_an_autoregression():
     series = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal(100_000))
-    assert effective_size(series) == pytest.approx(100_000 * 0.2 / 1.8, rel=0.1)
+    assert effective_size(series) == near(100_000 * 0.2 / 1.8, rel=0.1)
 
 
 def test_the_prior_tames_separation():
@@ -69,7 +69,7 @@ def test_the_prior_tames_separation():
     sample = MultivariateProbit(x > 0, x).sample_posterior(4000, df=4)
     grid = np.linspace(-5, 25, 3001)
     density = special.ndtr(np.outer(grid, abs(x))).prod(1) * stats.norm.pdf(grid, 0, np.sqrt(10))
-    assert sample.log_marginal_likelihood == pytest.approx(np.log(density.sum() * 0.01), abs=0.03)
+    assert sample.log_marginal_likelihood == near(np.log(density.sum() * 0.01), abs=0.03)
 
 
 def test_poor_mixing_is_named():

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 from orthants import LimitError
 from orthants.datasets import six_cities
 from orthants.probit import MultivariateProbit, ProbitResults
+from tests.close import near
 
 
 @pytest.fixture(scope="module")
@@ -20,10 +20,10 @@ def fit(cities):
 
 
 def test_derived_quantities(fit):
-    assert fit.aic == pytest.approx(2 * 794.737933 + 20)
-    assert fit.bic == pytest.approx(2 * 794.737933 + 10 * np.log(537))
-    assert_allclose(fit.conf_int(0.1)[1], fit.params + 1.6448536 * fit.bse, rtol=1e-6)
-    assert fit.pvalues["smoke"] == pytest.approx(2 * ndtr(-0.15862 / 0.1010), abs=1e-3)
+    assert fit.aic == near(2 * 794.737933 + 20, rel=1e-12)
+    assert fit.bic == near(2 * 794.737933 + 10 * np.log(537), rel=1e-12)
+    assert fit.conf_int(0.1)[1] == near(fit.params + 1.6448536 * fit.bse, rel=1e-6)
+    assert fit.pvalues["smoke"] == near(2 * ndtr(-0.15862 / 0.1010), abs=1e-3)
     assert fit.correlation.loc["9", "8"] == fit.params["corr(8, 9)"]
     assert "corr(8, 9)          0.6873   0.0557" in str(fit.summary())
 
@@ -50,13 +50,13 @@ def test_marginal_predictions_follow_the_rows(fit):
 def test_joint_predictions_give_the_likelihood_and_the_margins(fit, wide):
     joint = fit.predict(which="joint")
     observed = wide[["y7", "y8", "y9", "y10"]] @ [8, 4, 2, 1]
-    assert np.log(joint.to_numpy()[np.arange(537), observed]).sum() == pytest.approx(fit.llf)
-    assert_allclose(joint.xs(1, axis=1, level="8").sum(axis=1), fit.predict()[1::4], atol=1e-14)
+    assert np.log(joint.to_numpy()[np.arange(537), observed]).sum() == near(fit.llf, rel=1e-12)
+    assert joint.xs(1, axis=1, level="8").sum(axis=1) == near(fit.predict()[1::4], abs=1e-14)
 
     new = pd.DataFrame({"id": ["b", "a", "a"], "age": [7, 9, 7], "smoke": 1})
     pairs = fit.predict(new, "joint")
     expected = joint.loc[536].groupby(level=["7", "9"]).sum()
-    assert_allclose(pairs.loc["a"], expected, atol=1e-14)
+    assert pairs.loc["a"] == near(expected, abs=1e-14)
     assert pairs.loc["b"].isna().all()
 
 
@@ -64,7 +64,7 @@ def test_array_models_predict_from_arrays(simulate):
     y, X = simulate(200, 2)
     shared = MultivariateProbit(y, X, "covariance").fit()
     expected = ndtr(X[:2] @ shared.params.to_numpy()[:2] / np.sqrt([1, shared.params["var(y2)"]]))
-    assert_allclose(shared.predict(X[:2].tolist()), expected)
+    assert shared.predict(X[:2].tolist()) == near(expected, rel=1e-12)
     with pytest.raises(ValueError, match="an n by 2 by 2 array"):
         shared.predict(X[:, 0])
 
@@ -73,7 +73,7 @@ def test_array_models_predict_from_arrays(simulate):
 
     frame = pd.DataFrame(X[:, 0], columns=["one", "x"])
     labelled = MultivariateProbit(y, frame).fit()
-    assert_allclose(labelled.predict(frame[["x", "one"]]), labelled.predict())
+    assert labelled.predict(frame[["x", "one"]]) == near(labelled.predict(), rel=1e-12)
     with pytest.raises(ValueError, match="no column 'x'"):
         labelled.predict(frame[["one"]])
 
@@ -95,7 +95,9 @@ def test_a_pickle_is_plain_and_remembers_what_the_formula_learnt():
     del origin
     restored = PlainUnpickler(io.BytesIO(pickle.dumps(fit))).load()
     assert str(restored.summary()) == str(fit.summary())
-    assert_allclose(restored.predict(data.tail(1).drop(columns="wheeze")), fit.predict().tail(1))
+    assert restored.predict(data.tail(1).drop(columns="wheeze")) == near(
+        fit.predict().tail(1), rel=1e-12
+    )
     with pytest.raises(ValueError, match="castle"):
         restored.predict(data.assign(home="castle"))
 
@@ -107,7 +109,7 @@ def test_names_from_the_caller(wide):
     knots, smoke = np.array([0.0, 1.0]), np.zeros(537)
     fit = MultivariateProbit.from_formula("y7 + y8 ~ double(smoke - knots.mean())", wide).fit()
     knots += 1
-    assert_allclose(fit.predict(wide), fit.predict())
+    assert fit.predict(wide) == near(fit.predict(), rel=1e-12)
     with pytest.raises(ValueError, match="smoke"):
         fit.predict(wide.drop(columns="smoke").assign(other=smoke))
 
@@ -118,8 +120,10 @@ def test_the_first_stored_format_still_opens():
     fit.__setstate__(state)
     new = pd.DataFrame({"id": 0, "visit": [1, 2], "arm": "b", "x": 3.0})
     b = fit.params
-    assert_allclose(fit.predict(new), ndtr(b["Intercept"] + b["arm[T.b]"] + b["center(x)"]))
-    assert_allclose(fit.predict(which="joint").sum(axis=1), 1)
+    assert fit.predict(new) == near(
+        ndtr(b["Intercept"] + b["arm[T.b]"] + b["center(x)"]), rel=1e-12
+    )
+    assert fit.predict(which="joint").sum(axis=1) == near(1, rel=1e-12)
     assert "corr(1, 2)" in fit.summary().as_html()
     with pytest.raises(ValueError, match="later release"):
         fit.__setstate__(state | {"format": 2})

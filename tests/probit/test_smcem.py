@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from orthants import LimitError
 from orthants.probit import MultivariateProbit, ProbitWarning
 from orthants.probit._m_step import MAXIMISATIONS, MStep, best_matrix
 from orthants.probit._structures import make_structure
+from tests.close import near
 
 STRUCTURES = ["unstructured", "ar", "ar1", "exchangeable", "independent", "covariance"]
 
@@ -17,9 +17,9 @@ def test_six_cities_from_independence(cities, reference):
     fit = cities().fit("smcem", particles=100, start_params=start)
     assert fit.converged
     assert 0 <= expected["loglik"] - fit.llf < 0.05
-    assert fit.llf == pytest.approx(cities().loglike(fit.params), abs=1e-9)
-    assert fit.details["shortfall"] == pytest.approx(expected["loglik"] - fit.llf, abs=1e-5)
-    assert_allclose(fit.bse, expected["se"], rtol=0.1)
+    assert fit.llf == near(cities().loglike(fit.params), abs=1e-9)
+    assert fit.details["shortfall"] == near(expected["loglik"] - fit.llf, abs=1e-5)
+    assert fit.bse == near(expected["se"], rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -38,13 +38,13 @@ def test_sampled_em_agrees_with_ml(simulate, structure, options):
     assert 0 <= model.fit().llf - fit.llf < 0.05
     # Louis's formula estimates the exact information at the point where EM stopped.
     exact = np.sqrt(np.diagonal(np.linalg.inv(-model.hessian(fit.params))))
-    assert_allclose(fit.bse, exact, rtol=0.1)
+    assert fit.bse == near(exact, rel=0.1)
 
 
 def test_robust_errors_agree_with_those_of_ml(simulate):
     model = MultivariateProbit(*simulate(40, 3, rho=0.7), "independent", weights=[1, 3] * 20)
     fit = model.fit("smcem", e_step="gibbs", cov_type="robust")
-    assert_allclose(fit.bse, model.fit(cov_type="robust").bse, rtol=0.02)
+    assert fit.bse == near(model.fit(cov_type="robust").bse, rel=0.02)
 
 
 @pytest.mark.parametrize("maximisation", MAXIMISATIONS)
@@ -55,8 +55,8 @@ def test_exact_em_reaches_the_maximum(simulate, structure, shared, maximisation)
     y, X = simulate(150, 3, missing=0.1)
     model = MultivariateProbit(y, X if shared else X[:, 0], structure)
     exact, fit = model.fit(), model.fit("smcem", e_step="exact", maximisation=maximisation)
-    assert_allclose(fit.params, exact.params, atol=1e-4)
-    assert_allclose(fit.bse, exact.bse, atol=1e-4)
+    assert fit.params == near(exact.params, abs=1e-4)
+    assert fit.bse == near(exact.bse, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", STRUCTURES[:4] + STRUCTURES[5:])
@@ -70,7 +70,7 @@ def test_the_matrix_step_agrees_with_a_general_optimiser(name, scale):
 
     theta = best_matrix(structure, spread, structure.read(np.eye(4)))
     polished = minimize(lambda free: loss(structure.matrix_of_free(free)), structure.free(theta))
-    assert loss(structure.matrix(theta)) == pytest.approx(polished.fun, abs=1e-7)
+    assert loss(structure.matrix(theta)) == near(polished.fun, abs=1e-7)
 
 
 def test_invariance_changes_a_single_cycle_but_not_the_complete_step(simulate):
@@ -82,7 +82,7 @@ def test_invariance_changes_a_single_cycle_but_not_the_complete_step(simulate):
     def step(maximisation, cycles):
         return np.concatenate(MStep(table, structure, maximisation, cycles)(*arguments))
 
-    assert_allclose(step("invariant", 100), step("constrained", 100), atol=1e-6)
+    assert step("invariant", 100) == near(step("constrained", 100), abs=1e-6)
     assert np.abs(step("invariant", 1) - step("constrained", 1)).max() > 1e-3
 
 
@@ -90,10 +90,10 @@ def test_the_particles_estimate_the_likelihood(simulate):
     model = MultivariateProbit(*simulate(40, 3), "ar1")
     fit = model.fit("smcem", e_step="gibbs", particles=500, averaging=2, replicates=4)
     details = fit.details
-    assert details["llf_corrected"] == pytest.approx(fit.llf, abs=4 * details["llf_error"])
+    assert details["llf_corrected"] == near(fit.llf, abs=4 * details["llf_error"])
     # Appendix C: half the variance of one run, which is four times that of their mean.
     correction = details["llf_corrected"] - details["llf_particles"]
-    assert correction == pytest.approx(2 * details["llf_error"] ** 2)
+    assert correction == near(2 * details["llf_error"] ** 2, rel=1e-12)
 
 
 def test_more_responses_than_ml_takes(simulate):

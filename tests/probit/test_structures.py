@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from orthants.probit._calculus import jacobian
 from orthants.probit._structures import make_structure
+from tests.close import near
 
 CORRELATIONS = ["unstructured", "ar", "ar1", "exchangeable", "independent"]
 
@@ -17,7 +17,7 @@ def test_any_free_parameters_give_a_valid_matrix_and_come_back(name, p):
         matrix = structure.matrix_of_free(free)
         assert np.linalg.eigvalsh(matrix)[0] > 0
         assert matrix[0, 0] == 1
-        assert_allclose(structure.free(structure.read(matrix)), free, atol=1e-7)
+        assert structure.free(structure.read(matrix)) == near(free, abs=1e-7)
 
 
 @pytest.mark.parametrize("name", CORRELATIONS)
@@ -25,10 +25,12 @@ def test_log_jacobian_is_that_of_the_map(name):
     structure = make_structure(name, 5)
     free = np.random.default_rng(1).normal(size=structure.size)
     expected = np.linalg.slogdet(jacobian(structure.natural, free))[1]
-    assert structure.log_jacobian(free) == pytest.approx(expected, abs=1e-10)
+    assert structure.log_jacobian(free) == near(expected, abs=1e-10)
 
 
 def test_autoregressive_correlations_multiply():
     matrix = make_structure("ar", 4).matrix(np.array([0.5, 0.0, -0.4]))
-    assert_allclose(matrix[0], [1, 0.5, 0, 0])
-    assert_allclose(make_structure("ar1", 4).matrix(np.array([-0.5]))[3], [-0.125, 0.25, -0.5, 1])
+    assert matrix[0] == near([1, 0.5, 0, 0], rel=1e-12)
+    assert make_structure("ar1", 4).matrix(np.array([-0.5]))[3] == near(
+        [-0.125, 0.25, -0.5, 1], rel=1e-12
+    )

@@ -6,6 +6,7 @@ import pytest
 import orthants
 from rbridge._peers import run_peer
 from tests import truth
+from tests.close import near
 
 pytestmark = pytest.mark.usefixtures("r")
 
@@ -93,7 +94,7 @@ def test_pmvt(kind, matrix, p, df, type):
 def test_twelve_digits_of_tvpack(matrix, p, df):
     arguments, _ = problem("one-sided", matrix, p, df)
     theirs = run_peer("mvtnorm::pmvt", **arguments, df=df, algorithm=orthants.TVPACK(1e-14))
-    assert orthants.pmvt(**arguments, df=df) == pytest.approx(theirs.value, abs=1e-12)
+    assert orthants.pmvt(**arguments, df=df) == near(theirs.value, abs=1e-12)
 
 
 @pytest.mark.parametrize("p", [4, 5])
@@ -102,7 +103,7 @@ def test_twelve_digits_of_tvpack(matrix, p, df):
 def test_seven_digits_of_miwa(kind, matrix, p):
     arguments, mean = problem(kind, matrix, p)
     theirs = run_peer("mvtnorm::pmvnorm", **arguments, mean=mean, algorithm=orthants.Miwa(4096))
-    assert orthants.pmvnorm(**arguments, mean=mean) == pytest.approx(theirs.value, abs=1e-7)
+    assert orthants.pmvnorm(**arguments, mean=mean) == near(theirs.value, abs=1e-7)
 
 
 @pytest.mark.parametrize("df", [None, 8])
@@ -116,7 +117,7 @@ def test_quantiles(tail, matrix, df):
     ours = getattr(orthants, f"q{suffix}")(level, tail=tail, **family)
 
     theirs = run_peer(f"mvtnorm::q{suffix}", p=level, tail=tail, **family)
-    assert ours == pytest.approx(theirs.value["quantile"], abs=0.01)  # its search stops at ptol
+    assert ours == near(theirs.value["quantile"], abs=0.01)  # its search stops at ptol
 
     q = np.full(len(family["corr"]), ours)
     ends = {"lower.tail": (-np.inf, q), "upper.tail": (q, np.inf), "both.tails": (-q, q)}[tail]

@@ -10,6 +10,7 @@ import rbridge
 from rbridge._embedded import R_PACKAGE
 from rbridge._peers import run_peer
 from tests import truth
+from tests.close import near
 
 pytestmark = pytest.mark.usefixtures("r")
 
@@ -72,9 +73,7 @@ def test_agree_can_be_false():
     result = rbridge.crosscheck(lower, upper, corr=truth.factor_correlation(loadings))
     assert result.agree is False
     assert {row.library for row in result if row.agree is False} == {"mvtnorm"}
-    assert result.rows[0].value == pytest.approx(
-        truth.one_factor(lower, upper, loadings), rel=1e-12
-    )
+    assert result.rows[0].value == near(truth.one_factor(lower, upper, loadings), rel=1e-12)
     assert rbridge.crosscheck(lower, upper, tolerance=1e-8).agree
 
 

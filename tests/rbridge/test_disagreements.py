@@ -8,6 +8,7 @@ from scipy import stats
 import orthants
 from rbridge._peers import run_peer
 from tests import truth
+from tests.close import near
 
 HALF = 0.5**0.5
 
@@ -39,7 +40,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_ours_is_the_true_value(case):
     (name, arguments, true), _, _ = CASES[case]
-    assert getattr(orthants, name)(**arguments) == pytest.approx(true, rel=1e-11, abs=0)
+    assert getattr(orthants, name)(**arguments) == near(true, rel=1e-11)
 
 
 @pytest.mark.parametrize("case", CASES)

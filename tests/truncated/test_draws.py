@@ -7,6 +7,7 @@ from orthants import AccuracyWarning
 from orthants.truncated import _exact, gibbs, rtmvnorm, rtmvt
 from tests import cases, truth
 from tests import truncated_truth as known
+from tests.close import near
 
 INF = np.inf
 each_algorithm = pytest.mark.parametrize("algorithm", ["tilting", "gibbs", "smc"])
@@ -152,7 +153,7 @@ def test_proposals_stay_under_their_bound_and_average_to_the_probability(name):
     chances = np.exp(rejection.propose(10_000)[1])
     assert chances.max() <= 1
     expected = np.exp(known.exact(name)[2] - rejection.tilt.log_bound)
-    assert chances.mean() == pytest.approx(expected, abs=4 * chances.std() / 100 + 1e-6)
+    assert chances.mean() == near(expected, abs=4 * chances.std() / 100 + 1e-6)
 
 
 @pytest.mark.parametrize("lower", [-2e-4, -1.0, 0.0, 30.0])
@@ -163,7 +164,7 @@ def test_the_weight_of_one_interval_is_its_probability(lower, width):
         _exact.Regions(0, 1, lower, upper, None), 0, _exact.Chance(0, False)
     )
     expected = truth.log_interval(np.array([lower]), np.array([upper]), upper - lower)[0]
-    assert rejection.propose(3)[1] + rejection.tilt.log_bound == pytest.approx(expected, abs=1e-11)
+    assert rejection.propose(3)[1] + rejection.tilt.log_bound == near(expected, abs=1e-11)
 
 
 def test_burn_in_and_thinning_select_from_one_chain():
@@ -176,7 +177,7 @@ def test_a_chain_begins_at_its_start():
     sigma = 4 * np.array([[1, 0.999999], [0.999999, 1]])
     starts = np.array([[9.0, 9.0], [2.0, 2.0]])
     draws = gibbs(1, np.ones((2, 2)), sigma, 0, start=starts, burn_in=0, seed=14)
-    np.testing.assert_allclose(draws[:, 0], starts, atol=0.02)
+    assert draws[:, 0] == near(starts, abs=0.02)
 
 
 def test_the_default_start_is_already_typical():

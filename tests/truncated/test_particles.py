@@ -7,6 +7,7 @@ from orthants import LimitError, pmvnorm, pmvt
 from orthants.truncated import gibbs, smc
 from tests import truncated_truth as known
 from tests import truth
+from tests.close import near
 
 INF = np.inf
 LOADINGS = np.array([0.8, -0.6, 0.7, 0.3])
@@ -39,7 +40,7 @@ def test_probability_and_moments(name):
     region = known.arguments(name)
     particles = smc(500, **region | {"mean": repeated(region["mean"])}, seed=1)
     assert ((particles.points >= region["lower"]) & (particles.points <= region["upper"])).all()
-    np.testing.assert_allclose(particles.weights.sum(axis=1), 1)
+    assert particles.weights.sum(axis=1) == near(1, rel=1e-12)
     assert (particles.ess > 0.59 * 500).all()
     assert_agree(particles, *known.exact(name), spread=0.5)
 
@@ -67,7 +68,7 @@ def test_probability_against_pmvnorm_and_pmvt(rank, df):
 
 def test_steps_grow_with_the_logarithm_of_the_probability():
     particles = smc(1000, 0, np.eye(2), 0, [[1e-2] * 2, [1e-4] * 2, [1e-8] * 2], seed=4)
-    np.testing.assert_allclose(particles.steps, particles.log_probability / np.log(0.54), rtol=0.15)
+    assert particles.steps == near(particles.log_probability / np.log(0.54), rel=0.15)
 
 
 @pytest.mark.parametrize("df", [None, 8])
@@ -102,7 +103,7 @@ def test_a_small_change_takes_one_step_even_where_the_mean_changes_sign():
 def test_no_change_keeps_the_probability():
     particles = smc(200, MEAN, CORR, LOWER, UPPER, seed=9)
     moved = particles.move(MEAN, CORR, seed=10)
-    assert moved.log_probability == pytest.approx(particles.log_probability, abs=1e-12)
+    assert moved.log_probability == near(particles.log_probability, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +112,7 @@ def test_no_change_keeps_the_probability():
 def test_moving_from_and_to_singular_matrices(sigma, expected):
     for first in (np.eye(2), np.ones((2, 2)), np.diag([0, 1])):
         moved = smc(4000, 0, first, 0, seed=11).move(0, sigma, seed=12)
-        assert moved.probability == pytest.approx(expected, rel=0.1)
+        assert moved.probability == near(expected, rel=0.1)
 
 
 def test_moving_must_keep_the_batch():

@@ -8,6 +8,7 @@ import pytest
 
 from orthants import LimitError
 from orthants.truncated import gibbs, rtmvnorm, rtmvt, smc
+from tests.close import near
 
 INF = np.inf
 SIGMA = np.array([[4.0, 1.0], [1.0, 2.0]])
@@ -54,8 +55,8 @@ def test_shapes(batch, n, algorithm):
 def test_a_batch_of_matrices_and_degrees_of_freedom(algorithm):
     sigmas = [np.ones((2, 2)), [[100, -50], [-50, 100]]]
     draws = rtmvt(4000, 0, sigmas, [3, INF], algorithm=algorithm, seed=3)
-    np.testing.assert_allclose(draws[0, :, 0], draws[0, :, 1], atol=1e-12)
-    np.testing.assert_allclose(np.cov(draws[1].T), sigmas[1], atol=12)
+    assert draws[0, :, 0] == near(draws[0, :, 1], abs=1e-12)
+    assert np.cov(draws[1].T) == near(sigmas[1], abs=12)
 
 
 @each_algorithm

@@ -7,8 +7,8 @@ from typing import Literal, NoReturn
 
 import numpy as np
 
-from orthants._errors import AccuracyWarning, LimitError, warn
-from orthants._problem import Floats
+from orthants._core.errors import AccuracyWarning, LimitError, warn
+from orthants._core.problem import Floats
 from orthants.engines.cones._walk import Walk
 from orthants.engines.cones.steps import STEP
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orthants._errors import LimitError
-from orthants._memory import check_memory
-from orthants._monitor import Monitor
-from orthants._problem import Band, Estimate, Floats, Problem, Request, blank_estimate
+from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Band, Estimate, Floats, Problem, Request, blank_estimate
 from orthants.engines.cones._tally import Tally
 from orthants.engines.cones.dissection import (
     Dissection,

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 Steps = NDArray[Any]
 

@@ -1,3 +1,3 @@
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 def filter_grid(values: Floats, mu: float, sigma: float, spacing: float, count: int) -> Floats: ...

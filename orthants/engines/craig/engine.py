@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from orthants._algorithms import Craig
-from orthants._problem import Estimate, Floats, Problem, Request
+from orthants._core.problem import Estimate, Floats, Problem, Request
 from orthants.engines.cones import rectangles
 from orthants.engines.cones.dissection import SINGULAR, Dissection, refuse_singular
 from orthants.engines.cones.steps import Steps, single_cone
+from orthants.engines.craig import Craig
 from orthants.engines.craig._propagation import Propagation, plan_backward
 
 _BYTES_PER_POINT = 64  # both grids, with room for finer regions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 
 def lower_orthant(h: Floats, k: Floats, rho: Floats, df: int) -> Floats:

@@ -1,13 +1,10 @@
 """The exact probabilities of each coordinate's interval and of each pair of them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from orthants._problem import Estimate, Floats, Problem, Request
+from orthants._core.engine import Solver
+from orthants._core.problem import Floats, Problem, Request
 from orthants.engines.kim.dunnett_sobel import lower_orthant
-
-Solver = Callable[[Problem, Request], Estimate]
 
 _EPSILON = 2.0**-52
 _LARGEST_DF = 400  # the closed form has df / 2 terms

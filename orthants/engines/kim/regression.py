@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._monitor import Monitor
-from orthants._problem import Floats
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Floats
 
 Orders = NDArray[np.intp]
 

@@ -1,4 +1,4 @@
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 from orthants.engines.cones.steps import Steps
 
 def factor_band(rho: Floats, below: Floats, diagonal: Floats, least: float) -> bool: ...

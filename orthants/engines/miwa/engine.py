@@ -4,8 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from orthants._algorithms import Miwa
-from orthants._problem import Estimate, Floats, Problem, Request
+from orthants._core.problem import Estimate, Floats, Problem, Request
 from orthants.engines.cones import rectangles
 from orthants.engines.cones.dissection import (
     DEFAULT_THRESHOLD,
@@ -14,6 +13,7 @@ from orthants.engines.cones.dissection import (
     refuse_singular,
 )
 from orthants.engines.cones.steps import Steps, single_cone
+from orthants.engines.miwa import Miwa
 from orthants.engines.miwa._recursion import Recursion, factor_band
 
 _BYTES_PER_POINT = 64  # both grids, with room for finer regions

@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._problem import Floats
-from orthants._tilting import Steps
+from orthants._core.problem import Floats
 from orthants.engines.qmc.radius import Radius
+from orthants.engines.tilting import Steps
 
 POINTS_IN_BLOCK: int
 NO_SCALE: float

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 from orthants.engines.qmc._integrands import Differentiated
 from orthants.engines.qmc.plans import Tilted
 

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from orthants._algorithms import GenzBretz
-from orthants._errors import LimitError
-from orthants._memory import check_memory
-from orthants._problem import Estimate, Problem, Request, blank_estimate
-from orthants._tilting import separate
-from orthants.engines.qmc import derivatives, factors, plans, points
+from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory
+from orthants._core.problem import Estimate, Problem, Request, blank_estimate
+from orthants.engines.qmc import GenzBretz, derivatives, factors, plans, points
 from orthants.engines.qmc.sample import Sample
+from orthants.engines.tilting import separate
 
 _DEFAULT_RELEPS = 1e-4
 _DEFAULT_WORK = 4e9

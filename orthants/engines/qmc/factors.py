@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orthants._monitor import Monitor
-from orthants._problem import Floats
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Floats
 
 MOST_FACTORS = 8
 _MOST_ITERATIONS = 60

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from orthants._monitor import Monitor
-from orthants._problem import Floats, Problem
-from orthants._tilting import Steps, Tilt, minimax_tilt, separate
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Floats, Problem
 from orthants.engines.qmc._integrands import Differentiated, Integrand, Separation, Union
 from orthants.engines.qmc.radius import Radius, tail_power
+from orthants.engines.tilting import Steps, Tilt, minimax_tilt, separate
 
 LEAST_EXIT = 1e-290  # below it the kernel's normal tail levels off
 _NEGLIGIBLE_LINK = 1e-11

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 _END = 6.375  # the points' normal scores stay within 6.24
 _SCORES = np.linspace(-_END, _END, 409)

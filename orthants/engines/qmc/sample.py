@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy import special
 
-from orthants._problem import Floats, Request
+from orthants._core.problem import Floats, Request
 from orthants.engines.qmc import plans, points
 from orthants.engines.qmc._integrands import NO_SCALE, POINTS_IN_BLOCK
 

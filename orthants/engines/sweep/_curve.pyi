@@ -1,6 +1,6 @@
 from numpy.typing import ArrayLike
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 class Curve:
     def __init__(self, whole: bool) -> None: ...

@@ -52,7 +52,7 @@ cdef class Flats:
     cdef bint widen_gaps(self) noexcept nogil
     cdef void _nudge(self) noexcept nogil
     cdef double doubt(self) noexcept nogil
-    cdef bint is_murky(self) noexcept nogil
+    cdef bint is_ambiguous(self) noexcept nogil
     cdef void enter_root(self) noexcept nogil
     cdef void project(self, int depth, int j) noexcept nogil
     cdef void move(self, int depth, const Face* face) noexcept nogil

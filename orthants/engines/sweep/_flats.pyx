@@ -101,7 +101,7 @@ cdef class Flats:
         """How far the faces may have been moved, to settle ties."""
         return (2 * self.tie.below + 4 * self.nudge) * self.extent
 
-    cdef bint is_murky(self) noexcept nogil:
+    cdef bint is_ambiguous(self) noexcept nogil:
         """Whether faces are both dependent and nearly so. A call may then have gone two ways."""
         cdef bint degenerate = self.flatness.below > 0 or self.tie.below > 0 or self.nudge > 0
         return self.shape.rank < self.p and (

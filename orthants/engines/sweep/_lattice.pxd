@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from orthants.engines.sweep._flats cimport Face, Flats
-from orthants.engines.sweep._team cimport Team
+from orthants.engines.sweep._workers cimport Workers
 
 cdef enum Course:
     INWARD  # t from infinity to 0
@@ -57,7 +57,7 @@ cdef struct Store:
 @cython.final
 cdef class Lattice:
     cdef Flats flats
-    cdef Team team
+    cdef Workers workers
     cdef Leg leg
     cdef Store nodes, quiet, edges, corners, table, curves
     cdef Py_ssize_t visited

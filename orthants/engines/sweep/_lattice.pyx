@@ -43,9 +43,9 @@ cdef inline void _shape_term(const Leg* leg, const Flat* flat, Edge* edge) noexc
 
 
 cdef class Lattice:
-    def __cinit__(self, Flats flats, Team team):
+    def __cinit__(self, Flats flats, Workers workers):
         cdef int code
-        self.flats, self.team = flats, team
+        self.flats, self.workers = flats, workers
         self.nodes.item, self.edges.item = sizeof(Node), sizeof(Edge)
         self.corners.item, self.table.item = sizeof(Corner), sizeof(Entry)
         self.quiet.item, self.curves.item = sizeof(float), 8 * NODES
@@ -68,7 +68,7 @@ cdef class Lattice:
         if count <= store.capacity:
             return 0
         count = max(count, store.capacity * 3 // 2, 64)
-        self.team.allow(
+        self.workers.allow(
             (count - store.capacity) * <double> store.item
             + self.nodes.capacity * self.nodes.item + self.edges.capacity * self.edges.item
             + self.table.capacity * self.table.item + self.curves.capacity * self.curves.item
@@ -118,7 +118,7 @@ cdef class Lattice:
         cdef const Flat* flat = self.flats.stack + depth
         cdef const Face* face
         cdef int k, j, projected = -1, rank = self.flats.shape.rank
-        self.team.spend(100 + self.flats.p * (rank + 30))
+        self.workers.spend(100 + self.flats.p * (rank + 30))
         if not self.enter(depth):
             return 0
         for k in range(flat.count if depth < rank - 1 else 0):

@@ -111,7 +111,7 @@ cdef int _cross_by_size(Lattice lattice, Pass* panel, double per_set) except -1 
             order[starts[panel.nodes[at].depth]] = at
     for depth in range(rank - 1, -1, -1):
         panel.order, count = order + starts[depth], starts[depth + 1] - starts[depth]
-        lattice.team.run(_advance_range, panel, count, per_set * count)
+        lattice.workers.run(_advance_range, panel, count, per_set * count)
     return 0
 
 
@@ -128,10 +128,10 @@ cdef int _cross(Lattice lattice, double start, double end, double* root_rate) ex
     panel.left, panel.half = min(start, end), 0.5 * (end - start)
     for k in range(NODES):
         panel.time[k], panel.root_rate[k] = start + panel.half * (1 + rule.node[k]), 0
-    if lattice.team.threads == 1 or count < 4096:
+    if lattice.workers.threads == 1 or count < 4096:
         for first in range(0, count, 16384):
             _advance_range(&panel, first, min(first + 16384, count))
-            lattice.team.spend(0.3 * per_set * min(16384, count - first))
+            lattice.workers.spend(0.3 * per_set * min(16384, count - first))
     else:
         _cross_by_size(lattice, &panel, per_set)
     if root_rate != NULL:

@@ -1,31 +1,29 @@
 """The order in which the sweep's methods are tried, and what they may cost."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from orthants._errors import LimitError
-from orthants._memory import check_memory
-from orthants._problem import Estimate, Floats, Problem, Request, blank_estimate
-from orthants.engines.sweep._cone import cone_costs, sweep_cones, sweep_small_cone
+from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory
+from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
 from orthants.engines.sweep._curve import Curve
+from orthants.engines.sweep._orthant import orthant_costs, sweep_orthants, sweep_small_orthant
 from orthants.engines.sweep._paths import polyhedron_costs, sweep_polyhedra
-from orthants.engines.sweep._plane import sweep_planes
-from orthants.engines.sweep._team import Team
+from orthants.engines.sweep._plane import sweep_one_plane, sweep_planes
+from orthants.engines.sweep._ridge import check_by_ridge
 from orthants.engines.sweep._verdict import rows_short_of
-
-ScalingCurve = Curve
+from orthants.engines.sweep._workers import Workers
 
 WORK_LIMIT = 1e12  # a unit is a nanosecond or two
 # The most that is spent on improving an answer: less if it has nine digits, unless more are asked.
 _RETRY_WORK, _POLISHING_WORK = 1e10, 1e8
 _NINE_DIGITS = 5e-10
-_DECLINED = 1e300
+DECLINED = np.inf  # the error of a row that a method leaves to the next
 # An answer is final when its error is below both of these.
 _ABSOLUTE, _RELATIVE = 1e-12, 2e-11
-_CONE_ABSOLUTE = 8e-15  # per dimension; past it the general sweep does better
+_ORTHANT_ABSOLUTE = 8e-15  # per dimension; past it the general sweep does better
 _PLANE_RELATIVE = 1e-12
 # Widths below which coordinates are grown. Under a nearly singular matrix the first is too wide.
 _NARROW = (1.5, 3e-2, 1e-4)
@@ -47,10 +45,10 @@ def work(problem: Problem, request: Request, enough: float) -> Floats:
 def _costs(problem: Problem, request: Request, enough: float) -> Floats:
     costs = np.empty((2, len(problem)))
     scaling = problem.df is not None
-    cone_costs(problem, _tolerance(request), Curve(False) if scaling else None, costs)
+    orthant_costs(problem, _tolerance(request), Curve(False) if scaling else None, costs)
     if costs.max() == np.inf:
-        team = Team(request, 0)
-        polyhedron_costs(problem, team, _tolerance(request), scaling, True, enough, costs)
+        workers = Workers(request, 0)
+        polyhedron_costs(problem, workers, _tolerance(request), scaling, True, enough, costs)
     return costs
 
 
@@ -58,11 +56,11 @@ def _tolerance(request: Request) -> float:
     return max(request.abseps, request.releps)
 
 
-def _team(problem: Problem, request: Request) -> Team:
+def _workers(problem: Problem, request: Request) -> Workers:
     """Refuse a problem that is past a limit."""
     p = problem.dimension
     if most_work(p) <= min(request.memory, 1e9):
-        return Team(request, 0)
+        return Workers(request, 0)
     counted, size = _costs(problem, request, WORK_LIMIT)
     if counted.max() > WORK_LIMIT:
         raise LimitError(
@@ -70,15 +68,31 @@ def _team(problem: Problem, request: Request) -> Team:
             "operations: use GenzBretz(), or Tree() for a structured matrix"
         )
     check_memory(size.max(), request.memory, f"the sweep over {p} dimensions", "use GenzBretz()")
-    return Team(request, counted.sum())
+    return Workers(request, counted.sum())
 
 
-def first_answer(problem: Problem, p: int, slopes: Floats | None) -> tuple[float, float] | None:
+def _is_plane(problem: Problem, derivatives: bool) -> bool:
+    return problem.df is None and not derivatives and problem.dimension == 2
+
+
+def _final_errors(p: int, normal: bool, plane: bool) -> tuple[float, float]:
+    """The absolute and the relative error, below both of which a first answer is final."""
+    if plane:
+        return _ABSOLUTE, _PLANE_RELATIVE
+    return _ORTHANT_ABSOLUTE * p if normal else _ABSOLUTE, _RELATIVE
+
+
+def first_answer(problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
     """`solve`'s value and error for one small row, if its first method settles them."""
-    normal = problem.df is None
-    value, error = answer = sweep_small_cone(problem, None if normal else Curve(False), slopes)
-    absolute = _CONE_ABSOLUTE * p if normal else _ABSOLUTE
-    return answer if error <= absolute and error <= _RELATIVE * value else None
+    normal, plane = problem.df is None, _is_plane(problem, slopes is not None)
+    if plane:
+        value, error = answer = sweep_one_plane(problem)
+    else:
+        value, error = answer = sweep_small_orthant(
+            problem, None if normal else Curve(False), slopes
+        )
+    absolute, relative = _final_errors(problem.dimension, normal, plane)
+    return answer if error <= absolute and error <= relative * value else None
 
 
 def solve(problem: Problem, request: Request) -> Estimate:
@@ -86,63 +100,43 @@ def solve(problem: Problem, request: Request) -> Estimate:
     n, p = problem.lower.shape
     estimate = blank_estimate(n, p, request.derivatives)
     curve = None if problem.df is None else Curve(False)
-    team, tolerance = _team(problem, request), _tolerance(request)
-    relative = _RELATIVE if curve is None else 1.0
-    if p == 2 and curve is None and not request.derivatives:
+    workers, tolerance = _workers(problem, request), _tolerance(request)
+    plane = _is_plane(problem, request.derivatives)
+    if plane:
         sweep_planes(problem, estimate)
-        rough = rows_short_of(estimate, _ABSOLUTE, _PLANE_RELATIVE, request.abseps, request.releps)
     else:
-        sweep_cones(problem, estimate, team, tolerance, curve)
-        absolute = _CONE_ABSOLUTE * p if curve is None else _ABSOLUTE
-        rough = rows_short_of(estimate, absolute, relative, request.abseps, request.releps)
-    if not rough:
+        sweep_orthants(problem, estimate, workers, tolerance, curve)
+    absolute, relative = _final_errors(p, curve is None, plane)
+    if curve is not None:
+        relative = 1.0  # no other path gives a t relative accuracy
+    imprecise = rows_short_of(estimate, absolute, relative, request.abseps, request.releps)
+    if not imprecise:
         return estimate
 
-    murky = np.zeros(n, bool)
+    relative = max(relative, _RELATIVE)
+    ambiguous = np.zeros(n, bool)
     for tolerance, variant, narrow in _retries(_tolerance(request), curve is None):
-        rows = _worth_trying(problem, request, estimate, rough, narrow)
+        rows = _worth_trying(problem, request, estimate, imprecise, narrow)
         if len(rows):
             part = problem if len(rows) == n else problem.take(rows)
             attempt = blank_estimate(len(rows), p, request.derivatives)
-            doubted = sweep_polyhedra(part, attempt, team, tolerance, curve, variant, narrow)
-            murky[rows[doubted]] = True
-            if n == 1 and estimate.error[0] == _DECLINED:
+            doubted = sweep_polyhedra(part, attempt, workers, tolerance, curve, variant, narrow)
+            ambiguous[rows[doubted]] = True
+            if n == 1 and estimate.error[0] == DECLINED:
                 estimate = attempt
             else:
                 keep_better(estimate, rows, attempt)
-            rough = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
-            if not rough:
+            imprecise = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
+            if not imprecise:
                 break
-    if murky.any():
-        _check_by_ridge(problem, request, estimate, np.flatnonzero(murky))
+    estimate.error[estimate.error == DECLINED] = 1  # nothing is known
+    if ambiguous.any():
+        check_by_ridge(problem, request, estimate, np.flatnonzero(ambiguous), solve, _can_retry)
     return estimate
 
 
-def _check_by_ridge(
-    problem: Problem, request: Request, estimate: Estimate, rows: np.ndarray
-) -> None:
-    """A little noise on each variable leaves no dependence to judge, and moves P by little."""
-    p, part = problem.dimension, problem.take(rows)
-    ridge = 3e-14 * p
-    ridged = replace(part, corr=(1 - ridge) * part.matrices() + ridge * np.eye(p))
-    if work(ridged, request, _RETRY_WORK).max() > _RETRY_WORK:
-        estimate.trouble = (
-            "the matrix is singular and also nearly so in other ways, which the sweep cannot "
-            "always tell apart: confirm the result with GenzBretz()"
-        )
-        return
-    check = solve(ridged, request.for_part())
-    unit, own_unit = np.exp(check.scale), np.exp(estimate.scale[rows])
-    error = check.error * unit + p * ridge**0.5
-    miss = abs(check.value * unit - estimate.value[rows] * own_unit)
-    wrong = (miss > error + estimate.error[rows] * own_unit) | (error >= 1)
-    with np.errstate(all="ignore"):  # an answer that stands is confirmed no closer than this
-        gap = abs(check.value * np.exp(check.scale - estimate.scale[rows]) - estimate.value[rows])
-    estimate.error[rows] = np.fmax(estimate.error[rows], np.minimum(gap, _DECLINED))
-    for field in (check.value, check.d_lower, check.d_upper, check.d_corr):
-        if field is not None:
-            field.T[...] *= unit
-    estimate.place(rows[wrong], replace(check, error=error, scale=0 * unit), wrong)
+def _can_retry(problem: Problem, request: Request) -> np.ndarray:
+    return work(problem, request, _RETRY_WORK) <= _RETRY_WORK
 
 
 def _retries(tolerance: float, normal: bool) -> Iterator[tuple[float, int, float]]:
@@ -156,26 +150,26 @@ def _retries(tolerance: float, normal: bool) -> Iterator[tuple[float, int, float
 
 
 def _worth_trying(
-    problem: Problem, request: Request, estimate: Estimate, rough: list[int], narrow: float
+    problem: Problem, request: Request, estimate: Estimate, imprecise: list[int], narrow: float
 ) -> np.ndarray:
-    """The rough rows that a method applies to, if it is their first or else affordable."""
-    rows = np.array(rough)
+    """The imprecise rows that a method applies to, if it is their first or else affordable."""
+    rows = np.array(imprecise)
     if narrow:
         rows = rows[(problem.width[rows] < narrow).any(axis=1)]
     if len(rows) and most_work(problem.dimension) > min(request.memory, _POLISHING_WORK):
         costs = np.full((2, len(rows)), np.inf)
-        scaling, team = problem.df is not None, Team(request, 0)
+        scaling, workers = problem.df is not None, Workers(request, 0)
         part = problem.take(rows)
-        polyhedron_costs(part, team, 0, scaling, not narrow, _RETRY_WORK, costs)
+        polyhedron_costs(part, workers, 0, scaling, not narrow, _RETRY_WORK, costs)
         error = estimate.error[rows]
         fair = (error <= _NINE_DIGITS * estimate.value[rows]) & (error <= _ABSOLUTE)
         budget = np.where(fair & (not _tolerance(request)), _POLISHING_WORK, _RETRY_WORK)
         affordable = (costs[0] <= budget) & (1.5 * costs[1] <= request.memory)
-        rows = rows[affordable | (error == _DECLINED)]
+        rows = rows[affordable | (error == DECLINED)]
     return rows
 
 
-def rough_rows(estimate: Estimate, request: Request) -> np.ndarray:
+def imprecise_rows(estimate: Estimate, request: Request) -> np.ndarray:
     """The rows whose error is large, for the request or for their value."""
     short = rows_short_of(estimate, 1e-11, _RELATIVE, request.abseps, request.releps)
     return np.array(short, np.intp)
@@ -187,20 +181,20 @@ def keep_better(estimate: Estimate, rows: np.ndarray, other: Estimate) -> None:
         better = (
             np.log(other.error) + other.scale < np.log(estimate.error[rows]) + estimate.scale[rows]
         )
-    better |= estimate.error[rows] == _DECLINED
-    better &= other.error < _DECLINED
+    better |= estimate.error[rows] == DECLINED
+    better &= other.error < DECLINED
     estimate.place(rows[better], other, better)
 
 
-def scaling_curve(problem: Problem, request: Request) -> ScalingCurve | None:
+def scaling_curve(problem: Problem, request: Request) -> Curve | None:
     """A one-row problem's probability under any factor on its limits; None if that is too steep."""
-    curve, team = Curve(True), _team(problem, request)
-    for method in (sweep_cones, sweep_polyhedra):
+    curve, workers = Curve(True), _workers(problem, request)
+    for method in (sweep_orthants, sweep_polyhedra):
         estimate = blank_estimate(1, problem.dimension, False)
-        if method(problem, estimate, team, _tolerance(request), curve):
-            break  # murky
+        if method(problem, estimate, workers, _tolerance(request), curve):
+            break  # ambiguous
         if estimate.error[0] <= max(
-            _ABSOLUTE if method is sweep_cones else 1e-9, _tolerance(request)
+            _ABSOLUTE if method is sweep_orthants else 1e-9, _tolerance(request)
         ):
             return curve
     return None

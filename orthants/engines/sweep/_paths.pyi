@@ -1,11 +1,11 @@
-from orthants._problem import Estimate, Floats, Problem
+from orthants._core.problem import Estimate, Floats, Problem
 from orthants.engines.sweep._curve import Curve
-from orthants.engines.sweep._team import Team
+from orthants.engines.sweep._workers import Workers
 
 def sweep_polyhedra(
     problem: Problem,
     estimate: Estimate,
-    team: Team,
+    workers: Workers,
     tolerance: float,
     curve: Curve | None,
     variant: int = 0,
@@ -13,7 +13,7 @@ def sweep_polyhedra(
 ) -> list[int]: ...
 def polyhedron_costs(
     problem: Problem,
-    team: Team,
+    workers: Workers,
     tolerance: float,
     scaling: bool,
     prune: bool,

@@ -16,7 +16,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from orthants._numerics.buffers cimport doubles
-from orthants.engines.sweep._census cimport Cost, estimate_cost
+from orthants.engines.sweep._cost cimport Cost, estimate_cost
 from orthants.engines.sweep._curve cimport Curve
 from orthants.engines.sweep._flats cimport (
     OFFSET, QUANTITIES, REFERENCE, TIE_BREAK, TRUE_LIMIT, VELOCITY, Flats
@@ -27,7 +27,7 @@ from orthants.engines.sweep._lattice cimport (
 from orthants.engines.sweep._legs cimport sweep_growing, sweep_inward, sweep_scaling
 from orthants.engines.sweep._polyhedron cimport Polyhedron
 from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
-from orthants.engines.sweep._team cimport Team
+from orthants.engines.sweep._workers cimport Workers
 
 cdef double EPSILON = 1.1e-16
 cdef double UNREACHABLE = 1e100
@@ -53,11 +53,11 @@ cdef class _Paths:
     cdef double* drift
     cdef char* pinned
 
-    def __cinit__(self, int p, Team team, double tolerance, int variant):
+    def __cinit__(self, int p, Workers workers, double tolerance, int variant):
         self.p, self.variant, self.effort = p, variant, effort_for(tolerance)
         self.shape = Polyhedron(p)
         self.flats = Flats(self.shape)
-        self.lattice = Lattice(self.flats, team)
+        self.lattice = Lattice(self.flats, workers)
         self.unit = <double*> malloc(17 * p)
         if self.unit == NULL:
             raise MemoryError
@@ -303,18 +303,18 @@ cdef inline double _moved(double reference, double shift) noexcept nogil:
     return exp(min(-shift * (0.5 * shift + reference), 300.0))
 
 
-def sweep_polyhedra(problem, estimate, Team team, double tolerance, Curve curve, int variant=0,
+def sweep_polyhedra(problem, estimate, Workers workers, double tolerance, Curve curve, int variant=0,
                     double narrow=0):
     """Fill an estimate of zeros: along a `curve` if there is one, by growth if `narrow` is set.
 
     Variant 1 takes another generic direction, and makes no use of symmetry. Returns the rows
-    whose answers need a check: see `Flats.is_murky`.
+    whose answers need a check: see `Flats.is_ambiguous`.
     """
     cdef Row row = first_row(problem, estimate)
     cdef Py_ssize_t k, n = len(problem.lower)
-    cdef _Paths paths = _Paths(row.p, team, tolerance, variant)
+    cdef _Paths paths = _Paths(row.p, workers, tolerance, variant)
     cdef bint scaling = curve is not None
-    murky = []
+    ambiguous = []
     with nogil:
         for k in range(n):
             if not paths.begin(&row, scaling):
@@ -327,18 +327,18 @@ def sweep_polyhedra(problem, estimate, Team team, double tolerance, Curve curve,
                 paths.grow(narrow)
             else:
                 paths.dilate()
-            if paths.flats.is_murky():
+            if paths.flats.is_ambiguous():
                 with gil:
-                    murky.append(k)
+                    ambiguous.append(k)
             next_row(&row)
-    return murky
+    return ambiguous
 
 
-def polyhedron_costs(problem, Team team, double tolerance, bint scaling, bint prune, double enough,
+def polyhedron_costs(problem, Workers workers, double tolerance, bint scaling, bint prune, double enough,
                      costs):
     """Estimate each row's work, up to `enough`, and its bytes, where `costs` are infinite."""
     cdef Row row = first_row(problem, None)
-    cdef _Paths paths = _Paths(row.p, team, tolerance, 0)
+    cdef _Paths paths = _Paths(row.p, workers, tolerance, 0)
     cdef Cost cost
     cdef Py_ssize_t k, n = len(problem.lower)
     cdef double* work = doubles(costs, 2 * n)
@@ -351,5 +351,5 @@ def polyhedron_costs(problem, Team team, double tolerance, bint scaling, bint pr
                 if paths.leg.nearest2 < REMOTE2:
                     cost = estimate_cost(paths.lattice, paths.leg, enough)
                 work[k], size[k] = cost.work * (2.5 if scaling else 1), cost.size
-            team.spend(1e5)
+            workers.spend(1e5)
             next_row(&row)

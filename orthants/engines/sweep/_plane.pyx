@@ -15,7 +15,7 @@ from orthants._numerics.lanes cimport (
     vexp, vexp_in_range, vmax, vmin, vsqrt
 )
 from orthants.engines.sweep._panel cimport NODES, Rule, quadrature_errors, read_rule
-from orthants.engines.sweep._rows cimport Row, decline, first_row, next_row
+from orthants.engines.sweep._rows cimport DECLINED, Row, decline, first_row, next_row
 
 cdef Rule rule
 read_rule(&rule)
@@ -202,3 +202,13 @@ def sweep_planes(problem, estimate):
         while left > 0:
             _solve(&row, min(left, WIDTH), &panels)
             left -= WIDTH
+
+
+def sweep_one_plane(problem):
+    """The value and error of one row; those of a declined row if they need a scale."""
+    cdef Row row = first_row(problem, None)
+    cdef Panels panels
+    cdef double value = 0, error = 0, scale = 0
+    row.value, row.error, row.scale, panels.rho = &value, &error, &scale, splat(2.0)
+    _solve(&row, 1, &panels)
+    return min(value, 1.0), DECLINED if scale else error

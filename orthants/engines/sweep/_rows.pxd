@@ -4,6 +4,9 @@ from libc.math cimport log, pow
 
 from orthants._numerics.buffers cimport doubles
 
+cdef extern from "math.h":
+    const double DECLINED "INFINITY"  # the error of a row that is left to another method
+
 
 cdef struct Row:
     int p
@@ -64,7 +67,7 @@ cdef inline void next_row(Row* row) noexcept nogil:
 
 cdef inline void decline(Row* row) noexcept nogil:
     """Leave the row to another method: any answer beats this one."""
-    row.value[0], row.error[0], row.scale[0] = 0, 1e300, 0
+    row.value[0], row.error[0], row.scale[0] = 0, DECLINED, 0
 
 
 cdef inline Effort effort_for(double tolerance) noexcept nogil:

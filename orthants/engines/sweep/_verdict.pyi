@@ -1,4 +1,4 @@
-from orthants._problem import Estimate
+from orthants._core.problem import Estimate
 
 def rows_short_of(
     estimate: Estimate, absolute: float, relative: float, abseps: float, releps: float

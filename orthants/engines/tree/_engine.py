@@ -1,10 +1,9 @@
-"""What the dispatcher calls."""
+"""The tree's kernels, on whole problems."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._algorithms import Tree
-from orthants._problem import Band, Estimate, Floats, Problem, Request, blank_estimate
+from orthants._core.problem import Band, Estimate, Floats, Problem, Request, blank_estimate
 from orthants.engines.tree._rows import solve_rows
 from orthants.engines.tree._structure import accepted
 
@@ -19,7 +18,7 @@ def differentiates(corr: Floats) -> NDArray[np.bool_]:
     return np.frombuffer(accepted(np.ascontiguousarray(corr), True), np.bool_)
 
 
-def solve(problem: Problem, algorithm: Tree, request: Request) -> Estimate:
+def solve(problem: Problem, request: Request) -> Estimate:
     n, p = problem.lower.shape
     estimate = blank_estimate(n, p, derivatives=False)
     if request.derivatives:

@@ -1,3 +1,3 @@
-from orthants._problem import Estimate, Problem, Request
+from orthants._core.problem import Estimate, Problem, Request
 
 def solve_rows(problem: Problem, request: Request, estimate: Estimate) -> int: ...

@@ -15,8 +15,8 @@ from orthants.engines.tree._structure cimport describe_band, detect
 from orthants.engines.tree._tables cimport Pass, Store, integrate_tree
 from orthants.engines.tree._work cimport Meter, spend
 
-from orthants._memory import check_memory
-from orthants._problem import Band
+from orthants._core.memory import check_memory
+from orthants._core.problem import Band
 
 cdef double FARTHEST = 1e10  # standard deviations, beyond which only the leading term is left
 cdef double FIRST_SLACK = 3, MOST_SLACK = 2000

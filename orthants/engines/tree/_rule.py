@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 
 def lobatto_rule(count: int) -> tuple[Floats, Floats, Floats]:

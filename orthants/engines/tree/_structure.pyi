@@ -1,3 +1,3 @@
-from orthants._problem import Floats
+from orthants._core.problem import Floats
 
 def accepted(corr: Floats, smooth_factor: bool) -> bytearray: ...

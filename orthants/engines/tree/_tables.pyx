@@ -20,7 +20,7 @@ from orthants.engines.tree._panels cimport (
 )
 from orthants.engines.tree._work cimport spend
 
-from orthants._memory import check_memory
+from orthants._core.memory import check_memory
 
 cdef enum:
     PENDING = 256  # stretches that may wait for their turn

@@ -1,10 +1,24 @@
-"""The normal in one dimension, in closed form."""
+"""The normal and the central t in one dimension, in closed form. Every algorithm ends here."""
 
-from orthants._problem import Estimate, Problem, Request, blank_estimate
-from orthants.engines.univariate._intervals import intervals
+from orthants._core.algorithm import Algorithm
+from orthants._core.engine import Engine
+from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
+from orthants.engines.univariate._intervals import intervals, one_interval
 
 
-def solve(problem: Problem, request: Request) -> Estimate:
-    estimate = blank_estimate(len(problem), 1, request.derivatives)
-    intervals(problem, estimate)
-    return estimate
+class UnivariateEngine(Engine):
+    least_dimension = 1
+    takes_central_t = True
+    gives_full_precision = gives_derivatives = True
+
+    def solve(self, problem: Problem, algorithm: Algorithm, request: Request) -> Estimate:
+        if problem.df is not None:
+            from orthants.engines.univariate.student import solve
+
+            return solve(problem)
+        estimate = blank_estimate(len(problem), 1, request.derivatives)
+        intervals(problem, estimate)
+        return estimate
+
+    def solve_at_once(self, problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
+        return one_interval(problem, slopes) if problem.df is None else None

@@ -20,9 +20,10 @@ from orthants import (
     pmvnorm,
     pmvt,
 )
-from orthants._monitor import Monitor
+from orthants._core.monitor import Monitor
 from orthants.engines.cones import dissection
 from tests import cases, truth
+from tests.close import near
 
 EXCHANGEABLE = cases.matrix({"equicorrelated": 0.5, "p": 9})
 BRIDGE = cases.matrix({"bridge": 9})
@@ -210,4 +211,4 @@ def test_ctrl_c_stops_it(algorithm, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         orthant(0, 0.5 + 0.5 * np.eye(11), algorithm)
     assert len(ticks) == 3
-    assert orthant(0, BRIDGE, algorithm) == pytest.approx(0.1, abs=1e-7)
+    assert orthant(0, BRIDGE, algorithm) == near(0.1, abs=1e-7)

@@ -7,6 +7,7 @@ import pytest
 
 from orthants.engines.craig import shapes
 from orthants.engines.craig._filter import filter_grid
+from tests.close import near
 
 POINTS = 9  # four at each edge, and one that feels neither
 
@@ -36,7 +37,7 @@ def test_coefficients_match_quadrature_of_equation_3(sigma):
     checked = np.unique(np.linspace(0, count - 1, 7).astype(int))
     for point, unit in enumerate(np.eye(POINTS)):
         true = [coefficient(point, mu + j, sigma) for j in checked]
-        assert filter_grid(unit, mu, sigma, 1, count)[checked] == pytest.approx(true, abs=1e-12)
+        assert filter_grid(unit, mu, sigma, 1, count)[checked] == near(true, abs=1e-12)
 
 
 @pytest.mark.parametrize("sigma", [0.2, 3.9, 4.1])
@@ -44,7 +45,7 @@ def test_coefficients_match_quadrature_of_equation_3(sigma):
 def test_other_spacings_take_the_same_coefficients(sigma, spacing, count):
     values = np.random.default_rng(0).normal(size=POINTS)
     one_by_one = [filter_grid(values, -2.2 + j * spacing, sigma, 1, 1)[0] for j in range(count)]
-    assert filter_grid(values, -2.2, sigma, spacing, count) == pytest.approx(one_by_one, abs=1e-12)
+    assert filter_grid(values, -2.2, sigma, spacing, count) == near(one_by_one, abs=1e-12)
 
 
 def test_interior_moments_are_exact():

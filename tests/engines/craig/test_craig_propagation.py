@@ -8,6 +8,7 @@ from orthants import Craig, LimitError, Tree, ar_orthant, ma_orthant, set_memory
 from orthants.engines.cones.steps import single_cone
 from orthants.engines.craig import _fourier
 from orthants.engines.craig._propagation import Propagation, plan_backward
+from tests.close import near
 
 FILTER, FFT = 0, 1e9  # values of S
 
@@ -36,7 +37,7 @@ def test_fft_and_filter_agree_on_the_same_grids(G, rho, width, transformed_rows)
         return steps["fine"]
 
     filtered, calls = run(FILTER), len(transformed_rows)
-    assert run(FFT) == pytest.approx(filtered, abs=1e-12)
+    assert run(FFT) == near(filtered, abs=1e-12)
     assert len(transformed_rows) > calls
     assert calls == 0 or abs(rho) > 0.9  # only finer regions, of another spacing, may need it
 
@@ -49,16 +50,16 @@ def test_transforms_are_batched(transformed_rows):
 def test_spacings_are_planned_from_the_end():
     steps = chain([0.8, 0.8, 0.8, -0.8, 0.8, 0.1, 0.9], np.zeros(8))
     plan_backward(steps, 512, FILTER)
-    assert steps["spacing"] == pytest.approx([1.25, 1, 1.25**3, 1.25**2, 1.25, 1, 1 / 0.9, 1])
+    assert steps["spacing"] == near([1.25, 1, 1.25**3, 1.25**2, 1.25, 1, 1 / 0.9, 1], rel=1e-12)
     plan_backward(steps, 512, FFT)
     assert (steps["spacing"] == 1).all()
 
 
 def test_zero_correlations_restart_the_chain():
     mu = np.array([0.3, -1, 2, 0.5])
-    assert ar_orthant(mu, 0, Craig(G=2048)) == pytest.approx(stats.norm.cdf(mu).prod(), abs=1e-10)
+    assert ar_orthant(mu, 0, Craig(G=2048)) == near(stats.norm.cdf(mu).prod(), abs=1e-10)
     pair = 0.25 + np.arcsin([0.6, -0.7]) / (2 * np.pi)
-    assert ar_orthant(0, [0.6, 0, -0.7], Craig(G=2048)) == pytest.approx(pair.prod(), abs=1e-10)
+    assert ar_orthant(0, [0.6, 0, -0.7], Craig(G=2048)) == near(pair.prod(), abs=1e-10)
 
 
 def test_a_random_walk_stays_positive():
@@ -101,7 +102,7 @@ def test_narrow_limits_keep_relative_accuracy():
     rho, width = np.array([0.5, -0.7, 0.9]), 2.0**-30
     density = stats.norm.pdf(1) * stats.norm.pdf(1, rho, np.sqrt(1 - rho**2)).prod()
     result = ar_orthant(0, rho, Craig(), lower=1, upper=1 + width)
-    assert result / width**4 == pytest.approx(density, rel=1e-7)
+    assert result / width**4 == near(density, rel=1e-7)
 
 
 @pytest.mark.parametrize("mean", [-3, -6, -7.9, -9])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from orthants import Miwa, Tree, ma_orthant
+from tests.close import near
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ from orthants import Miwa, Tree, ma_orthant
 def test_table_1_of_miwa_hayter_and_kuriki(p, rho, true):
     result = ma_orthant(np.zeros(p), rho, Miwa())
     assert abs(result - true) <= result.error < 1e-4 * true
-    assert ma_orthant(np.zeros(p), rho, Miwa(512)) == pytest.approx(true, rel=1e-12)
+    assert ma_orthant(np.zeros(p), rho, Miwa(512)) == near(true, rel=1e-12)
 
 
 @pytest.mark.parametrize("steps", [8, 100, 1025])

@@ -3,6 +3,7 @@ import pytest
 
 from orthants import AccuracyWarning, GenzBretz, Sweep, pmvnorm, pmvnorm_grad
 from tests import cases, truth
+from tests.close import near
 
 SAMPLED = GenzBretz(2**17, 0, 0)
 FIELDS = "lower", "upper", "mean", "sigma"
@@ -24,9 +25,7 @@ def test_derivatives_agree_with_the_sweep(lower, upper):
     sampled = pmvnorm_grad(lower, upper, sigma=sigma, algorithm=SAMPLED, log=True)
     exact = pmvnorm_grad(lower, upper, sigma=sigma, algorithm=Sweep(), log=True)
     for field in FIELDS:
-        np.testing.assert_allclose(
-            getattr(sampled, field), getattr(exact, field), rtol=1e-3, atol=1e-3, err_msg=field
-        )
+        assert getattr(sampled, field) == near(getattr(exact, field), rel=1e-3, abs=1e-3)
 
 
 def test_derivatives_in_forty_dimensions():
@@ -42,7 +41,7 @@ def test_derivatives_in_forty_dimensions():
     d_corr = np.outer(turn, loadings) + np.outer(loadings, turn)
     np.fill_diagonal(d_corr, 0)
     found = grad.upper @ move + (grad.sigma * d_corr).sum()
-    assert found == pytest.approx((ahead - behind) / 2e-5, rel=5e-3)
+    assert found == near((ahead - behind) / 2e-5, rel=5e-3)
 
 
 def test_singular_matrix_has_derivatives_in_the_limits_and_warns_of_the_rest():
@@ -55,6 +54,6 @@ def test_singular_matrix_has_derivatives_in_the_limits_and_warns_of_the_rest():
         ahead, behind = (
             pmvnorm(**{**limits, side: values + step}, sigma=sigma) for step in (steps, -steps)
         )
-        np.testing.assert_allclose(getattr(grad, side), (ahead - behind) / 2e-5, atol=5e-4)
+        assert getattr(grad, side) == near((ahead - behind) / 2e-5, abs=5e-4)
     ahead, behind = (pmvnorm(**limits, sigma=sigma * (1 + h)) for h in (1e-5, -1e-5))
-    assert (grad.sigma * sigma).sum() == pytest.approx((ahead - behind) / 2e-5, rel=0.01)
+    assert (grad.sigma * sigma).sum() == near((ahead - behind) / 2e-5, rel=0.01)

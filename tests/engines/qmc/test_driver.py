@@ -5,12 +5,13 @@ import pytest
 from scipy import special, stats
 
 from orthants import AccuracyWarning, GenzBretz, LimitError, pmvnorm, pmvt, qmvnorm, qmvt
-from orthants._monitor import Monitor
-from orthants._problem import Request
-from orthants.engines import qmc
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Request
+from orthants.engines.qmc import driver
 from orthants.engines.qmc.sample import Sample
 from tests import cases, truth
-from tests.tilting.problems import one_row
+from tests.close import near
+from tests.engines.tilting.problems import one_row
 
 INF = np.inf
 DENSE = truth.random_correlation(np.random.default_rng(1), 20)
@@ -78,7 +79,7 @@ def test_probability_near_1e_minus_20_in_fifty_dimensions():
 @pytest.mark.parametrize("upper", [-29, -12.3, -4, -0.7, 0, 0.2, 3])
 def test_rank_one_is_exact_to_eleven_digits(upper):
     result = pmvnorm(upper=[upper, upper + 1], corr=np.ones((2, 2)), algorithm=GenzBretz())
-    assert result == pytest.approx(special.ndtr(upper), rel=2e-11, abs=0)
+    assert result == near(special.ndtr(upper), rel=2e-11)
 
 
 def test_student_tail_has_no_heavy_weights():
@@ -245,7 +246,7 @@ def test_frozen_solver_is_smooth(start, df):
     def problem(q):
         return one_row(-q, q, DENSE, df)
 
-    solve = qmc.frozen(problem(start), fixed(4096), Request())
+    solve = driver.frozen(problem(start), fixed(4096), Request())
     estimates = [solve(problem(start + 1e-3 * k)) for k in range(8)]
     values = np.array([e.value[0] * math.exp(e.scale[0]) for e in estimates])
     error = estimates[0].error[0] * math.exp(estimates[0].scale[0])
@@ -269,12 +270,12 @@ def test_closed_monitor_stops_the_threads():
     monitor = Monitor()
     monitor.close()
     with pytest.raises(KeyboardInterrupt):
-        qmc.solve(one_row(-1, 1, DENSE), fixed(10**12), Request(monitor=monitor, threads=2))
+        driver.solve(one_row(-1, 1, DENSE), fixed(10**12), Request(monitor=monitor, threads=2))
 
 
 def test_memory_is_checked_first():
     with pytest.raises(LimitError, match="GenzBretz in 20 dimensions"):
-        qmc.solve(one_row(-1, 1, DENSE), GenzBretz(), Request(memory=1000))
+        driver.solve(one_row(-1, 1, DENSE), GenzBretz(), Request(memory=1000))
 
 
 @pytest.mark.parametrize("delta", [1e10, 1e30, -1e200])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
 from orthants import Sweep, Tree, pmvnorm, pmvnorm_grad
 from tests import truth
+from tests.close import near
 from tests.tree_truth import KINDS, chain_correlation, random_limits, random_structure
 
 
@@ -19,7 +19,7 @@ def test_agrees_with_the_sweep(kind, seed):
     )
     assert ours.sigma is not None or kind != "factor"
     for name in ["lower", "upper", "mean"] + ["sigma"] * (ours.sigma is not None):
-        assert_allclose(getattr(ours, name), getattr(swept, name), rtol=1e-11, atol=1e-11)
+        assert getattr(ours, name) == near(getattr(swept, name), rel=1e-11, abs=1e-11)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -33,7 +33,7 @@ def test_a_limit_moves_the_mass_on_its_face(kind, stretch):
         face = np.arange(40) == i
         thin = np.where(face, 0, lower), np.where(face, 1e-30, upper), np.where(face, -upper, 0)
         mass = np.exp(pmvnorm(*thin, corr=corr, log=True) - np.log(1e-30) - gradient.value)
-        assert gradient.upper[i] == pytest.approx(mass, rel=1e-12 * stretch**3, abs=1e-12)
+        assert gradient.upper[i] == near(mass, rel=1e-12 * stretch**3, abs=1e-12)
 
 
 @pytest.mark.parametrize("seed", [1432, 2394, 4053])
@@ -44,14 +44,14 @@ def test_noise_from_links_near_one_does_not_lose_the_mass(seed):
     lower = upper - 10 ** rng.uniform(-4, 1, 12)
     gradient = pmvnorm_grad(lower, upper, corr=corr, algorithm=Tree(), log=True)
     below, above = (pmvnorm(lower, upper, h, corr=corr, log=True) for h in (-1e-3, 1e-3))
-    assert gradient.mean.sum() == pytest.approx((above - below) / 2e-3, rel=1e-5)
+    assert gradient.mean.sum() == near((above - below) / 2e-3, rel=1e-5)
 
 
 def test_only_the_binding_copy_has_a_derivative():
     corr = chain_correlation([1, -1, 1, 1])
     lower, upper = [-3, -1, -4, -0.5, -2], [3, 2, 4, 5, 6]
     gradient = pmvnorm_grad(lower, upper, corr=corr, algorithm=Tree())
-    assert_allclose(gradient.lower, [0, -stats.norm.pdf(1), 0, -stats.norm.pdf(0.5), 0], rtol=1e-13)
+    assert gradient.lower == near([0, -stats.norm.pdf(1), 0, -stats.norm.pdf(0.5), 0], rel=1e-13)
     assert not gradient.upper.any()
 
 
@@ -62,7 +62,7 @@ def test_correlations_of_narrow_boxes():
     precision = np.linalg.inv(corr)
     expected = (np.outer(precision @ x, precision @ x) - precision) / 2
     apart = ~np.eye(6, dtype=bool)
-    assert_allclose(gradient.sigma[apart], expected[apart], rtol=1e-11)
+    assert gradient.sigma[apart] == near(expected[apart], rel=1e-11)
 
 
 def test_the_default_differentiates_a_large_factor_model():
@@ -70,4 +70,4 @@ def test_the_default_differentiates_a_large_factor_model():
     gradient = pmvnorm_grad(upper=2.0, corr=(np.eye(60) + 1) / 2)
     above, below = (truth.one_factor(-np.inf, 2.0, [(0.5 + h) ** 0.5] * 60) for h in (1e-5, -1e-5))
     total = gradient.sigma.sum() - gradient.sigma.trace()
-    assert total == pytest.approx((above - below) / 2e-5, rel=1e-8)
+    assert total == near((above - below) / 2e-5, rel=1e-8)

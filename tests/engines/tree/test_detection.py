@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from orthants import Sweep, Tree, pmvnorm
-from orthants.engines import tree
+from orthants.engines.tree import _engine as tree
 from tests import truth
+from tests.close import near
 from tests.tree_truth import KINDS, chain_correlation, random_limits, random_structure, tridiagonal
 
 
@@ -19,7 +20,7 @@ def test_structure_survives_order_scaling_and_inversion(kind, p):
     for same in (corr, np.linalg.inv(np.linalg.inv(corr))):
         result = pmvnorm(lower * sd, upper * sd, sigma=same * np.outer(sd, sd), log=True)
         assert result.algorithm == Tree()
-        assert result == pytest.approx(expected, rel=1e-12)
+        assert result == near(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -14,10 +14,11 @@ from orthants import (
     pmvt,
     set_memory_limit,
 )
-from orthants._monitor import Monitor
-from orthants._problem import Band, Problem, Request
-from orthants.engines import tree
+from orthants._core.monitor import Monitor
+from orthants._core.problem import Band, Problem, Request
+from orthants.engines.tree import _engine as tree
 from tests import cases, truth
+from tests.close import near
 from tests.tree_truth import (
     KINDS,
     chain_correlation,
@@ -46,7 +47,7 @@ def log_tree(lower, upper, corr, **controls):
 def test_reference_cases(case):
     result = pmvnorm(case["lower"], case["upper"], sigma=case["sigma"])
     assert result.algorithm == Tree()
-    assert result == pytest.approx(case["value"], rel=1e-12, abs=0)
+    assert result == near(case["value"], rel=1e-12)
     assert abs(result - case["value"]) <= result.error < 1e-12
 
 
@@ -101,7 +102,7 @@ def test_links_near_one(gap, sign):
     angle = 2 * np.arcsin(np.sqrt((1 - link) * (1 + link) / 2))
     expected = (np.pi - angle if sign > 0 else angle) / (2 * np.pi)
     result = ar_orthant(np.zeros(3), [link, sign * link], lower=[0, -inf, 0], log=True)
-    assert result == pytest.approx(np.log(expected), abs=1e-13)
+    assert result == near(np.log(expected), abs=1e-13)
     assert abs(result - np.log(expected)) <= result.error
 
 
@@ -165,9 +166,7 @@ def test_halves_add_up_in_the_reverse_order(kind, seed):
 
     def solve(lower, upper, links):
         lower, upper, links = lower.copy(), upper.copy(), links[None].copy()
-        return tree.solve(
-            Problem(lower, upper, upper - lower, Band(kind, links)), Tree(), Request()
-        )
+        return tree.solve(Problem(lower, upper, upper - lower, Band(kind, links)), Request())
 
     whole = solve(lower[:1], upper[:1], links)
     halves = solve(lower[1:, ::-1], upper[1:, ::-1], links[::-1])
@@ -204,8 +203,8 @@ def test_a_box_narrower_than_its_mean_can_show(kind):
 def test_the_leading_term_at_huge_limits(limit):
     for corr in (chain_correlation([0.6] * 5), tridiagonal([0.3] * 5), (np.eye(6) + 1) / 2):
         expected = -(limit**2) * np.linalg.inv(corr).sum() / 2
-        assert log_tree(limit, inf, corr) == pytest.approx(expected, rel=1e-13)
-        assert log_tree(-limit, limit, corr) == pytest.approx(0, abs=1e-14)
+        assert log_tree(limit, inf, corr) == near(expected, rel=1e-13)
+        assert log_tree(-limit, limit, corr) == near(0, abs=1e-14)
 
 
 def test_exact_links_merge_and_zero_links_split():
@@ -242,7 +241,7 @@ def test_t_with_many_variables():
     loadings = np.linspace(-0.9, 0.9, 30)
     result = pmvt(-2.5, 2.0, df=5, corr=truth.factor_correlation(loadings))
     assert result.algorithm == Tree()
-    assert result == pytest.approx(truth.one_factor_t(-2.5, 2.0, loadings, 5), abs=1e-13)
+    assert result == near(truth.one_factor_t(-2.5, 2.0, loadings, 5), abs=1e-13)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -266,7 +265,7 @@ def test_a_long_chain_can_be_stopped():
     monitor.close()
     problem = Problem(lower, lower + inf, lower + inf, Band("ar", lower[:, 1:] + 0.9))
     with pytest.raises(KeyboardInterrupt):
-        tree.solve(problem, Tree(), Request(monitor=monitor))
+        tree.solve(problem, Request(monitor=monitor))
 
 
 def test_memory_is_limited():

@@ -1,0 +1,55 @@
+"""From a standardised problem and the caller's controls to a result."""
+
+from functools import partial
+from typing import Any
+
+from orthants._api.results import NORMAL_COMPLETION, Probability, report
+from orthants._core.algorithm import Algorithm
+from orthants._core.problem import Estimate, Problem, Request
+from orthants._dispatch.batch import run
+from orthants._dispatch.solve import engine_of, solve, solve_at_once
+from orthants._input.arguments import Standardised
+from orthants._input.controls import read_controls
+
+# algorithm, log, complement, abseps, releps, maxpts, seed, return_error, n_jobs and progress. A
+# plain tuple, since a named one would add a tenth to the time of a small call.
+Controls = tuple[Any, ...]
+_DEFAULTS = (None, False, False, None, None, None, None, False, None, None)
+
+
+def evaluate(given: Standardised, controls: Controls) -> Any:
+    if short := at_once(given, controls, False):
+        return short[0]
+    algorithm, log, complement, *accuracy, return_error, n_jobs, progress = controls
+    abseps, releps, maxpts, seed = accuracy
+    chosen, request = read_controls(
+        algorithm, log, abseps, releps, maxpts, seed, progress, complement
+    )
+    estimate = estimate_rows(given.problem, chosen, request, n_jobs)
+    return report(estimate, given.shape, request, log, return_error)
+
+
+def at_once(
+    given: Standardised, controls: Controls, derivatives: bool
+) -> tuple[Probability, Any] | None:
+    """The short route of a plain, small call: its result and its stacked derivatives."""
+    try:
+        if given.shape or controls != _DEFAULTS:
+            return None
+    except ValueError:  # an array among the controls, which their reader explains
+        return None
+    answer = solve_at_once(given.problem, derivatives)
+    return answer and (Probability(answer[0], answer[1], NORMAL_COMPLETION, answer[2]), answer[3])
+
+
+def estimate_rows(
+    problem: Problem, algorithm: Algorithm, request: Request, n_jobs: int | None
+) -> Estimate:
+    if engine := engine_of(algorithm):
+        engine.check(algorithm, problem.dimension)
+        if request.derivatives and not engine.gives_derivatives:
+            raise ValueError(
+                f"algorithm {type(algorithm).__name__} gives no derivatives: use Sweep(), Tree() "
+                "or GenzBretz()"
+            )
+    return run(partial(solve, algorithm=algorithm), problem, request, n_jobs)

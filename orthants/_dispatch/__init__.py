@@ -1,0 +1,1 @@
+"""Simplify a problem, choose its engine, and run it."""

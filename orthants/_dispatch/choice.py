@@ -1,0 +1,153 @@
+"""Which engine the default gives each row: of those that can do it, the one with least work."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orthants._core.engine import AFFORDABLE_WORK, RADIUS_NODES, Engine
+from orthants._core.problem import Band, Floats, Problem, Request
+from orthants._dispatch.blocks import block_labels
+
+_MOST_WORK = 1e11
+_QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
+
+
+class Choice(NamedTuple):
+    rows: Any
+    engine: Engine | None  # None: a t that falls into blocks given its radius
+
+
+class _Rival(NamedTuple):
+    least: float
+    most: float
+    engine: Engine
+    over_radius: bool
+
+
+def takes(engine: Engine, problem: Problem) -> bool:
+    """Whether an engine needs no quadrature over the radius for this problem."""
+    if problem.df is None:
+        return True
+    return engine.takes_central_t if problem.delta is None else engine.takes_noncentral_t
+
+
+class Chooser:
+    def __init__(self, engines: Iterable[Engine]) -> None:
+        competing = [engine for engine in engines if engine.competes]
+        self._exact = [engine for engine in competing if not engine.samples]
+        (self.sampler,) = (engine for engine in competing if engine.samples)
+        self._rivals = cache(self._find_rivals)
+        self.unrivalled = cache(self._find_unrivalled)
+
+    def choose(self, problem: Problem, request: Request) -> Sequence[Choice]:
+        """The rows that each engine gets."""
+        allowed = _work_allowed(request)
+        rivals = self._rivals_for(problem, request)
+        if len(rivals) == 1 and rivals[0].most <= min(allowed, request.memory):
+            return [Choice(slice(None), rivals[0].engine)]
+        work, winner = self._bids(problem, request, allowed)
+        engines: list[Engine | None] = [rival.engine for rival in rivals]
+        if problem.df is not None and work.max() > _QUADRATURE_WORK:
+            by_blocks = self._work_by_blocks(problem, request, allowed)
+            winner = np.where(by_blocks < work, len(engines), winner)
+            work = np.minimum(work, by_blocks)
+            engines.append(None)
+        if len(work) == 1:
+            chosen = engines[winner[0]] if work[0] <= allowed else self.sampler
+            return [Choice(slice(None), chosen)]
+        winner = np.where(work <= allowed, winner, len(engines))
+        engines.append(self.sampler)
+        return [Choice(winner == k, engines[k]) for k in np.unique(winner)]
+
+    def _rivals_for(self, problem: Problem, request: Request) -> tuple[_Rival, ...]:
+        return self._rivals(
+            problem.dimension,
+            isinstance(problem.corr, Band),
+            problem.df is not None,
+            problem.delta is not None,
+            request.derivatives,
+        )
+
+    def _find_rivals(
+        self, p: int, band: bool, student: bool, noncentral: bool, derivatives: bool
+    ) -> tuple[_Rival, ...]:
+        """The exact engines that may have the least work for such a problem, cheapest first."""
+        rivals = []
+        for engine in self._exact:
+            if (derivatives and not engine.gives_derivatives) or (band and not engine.takes_bands):
+                continue
+            direct = engine.takes_noncentral_t if noncentral else engine.takes_central_t
+            least, most = 0.0 if band else engine.least_work(p), engine.most_work(p)
+            if student and not direct:
+                rivals.append(_Rival(_over_radius(least), _over_radius(most), engine, True))
+            else:
+                rivals.append(_Rival(least, most, engine, False))
+        ceiling = min(max(rival.least, rival.most) for rival in rivals)
+        hopeful = (rival for rival in rivals if rival.least <= ceiling and rival.least < inf)
+        return tuple(sorted(hopeful, key=lambda rival: rival.least))
+
+    def _find_unrivalled(self, p: int, student: bool, derivatives: bool) -> Engine | None:
+        """The engine that `choose` gives every such problem without a tolerance, if any."""
+        first, *others = self._rivals(p, False, student, False, derivatives)
+        return None if others or first.over_radius or first.most > AFFORDABLE_WORK else first.engine
+
+    def _bids(self, problem: Problem, request: Request, allowed: float) -> tuple[Floats, Any]:
+        """Each row's least work, and which rival bids it. One entry may stand for all rows."""
+        winner: Any = [0]
+        work, dearest = _NO_BID, inf
+        for k, rival in enumerate(self._rivals_for(problem, request)):
+            enough = min(dearest, allowed)
+            if rival.least >= enough:
+                break
+            if rival.over_radius:
+                normal = _at_unit_radius(problem)
+                bid = _over_radius(rival.engine.work(normal, request, enough / RADIUS_NODES))
+            else:
+                bid = rival.engine.work(problem, request, enough)
+            if len(bid) == len(work) == 1:
+                if bid[0] < dearest:
+                    work, winner, dearest = bid, [k], bid[0]
+            else:  # a row's choice must not depend on whether its neighbours let this rival bid
+                better = (bid < work) & (rival.least < work)
+                work, winner = np.where(better, bid, work), np.where(better, k, winner)
+                dearest = work.max()
+        return work, winner
+
+    def _work_by_blocks(self, problem: Problem, request: Request, allowed: float) -> Floats:
+        """For each row of a t, the work of its independent blocks over the radius."""
+        work = np.full(len(problem), inf)
+        labels = block_labels(problem, problem.matrices())
+        for row in np.flatnonzero(labels.max(axis=1) > 0):
+            normal = _at_unit_radius(problem.take(slice(row, row + 1)))
+            sizes, total = np.bincount(labels[row]), 0.0
+            for label in np.flatnonzero(sizes > 1):
+                block = normal.margin(np.flatnonzero(labels[row] == label))
+                total += self._bids(block, request, allowed)[0][0]
+            work[row] = min(_over_radius(total), allowed) if total <= allowed / 10 else inf
+        return work
+
+
+_NO_BID = np.array([inf])
+
+
+def _over_radius(work: Any) -> Any:
+    return _QUADRATURE_WORK + RADIUS_NODES * work
+
+
+def _at_unit_radius(problem: Problem) -> Problem:
+    if problem.delta is None:
+        return replace(problem, df=None)
+    lower, upper = problem.lower - problem.delta, problem.upper - problem.delta
+    return Problem(lower, upper, problem.width, problem.corr)
+
+
+def _work_allowed(request: Request) -> float:
+    """An accuracy that sampling would need longer to reach buys the others that much longer."""
+    tolerance = max(request.abseps, request.releps)
+    if not tolerance:
+        return AFFORDABLE_WORK
+    return min(max(AFFORDABLE_WORK * 1e-6 / tolerance, AFFORDABLE_WORK), _MOST_WORK)

@@ -1,0 +1,85 @@
+"""The normal probability g of one row at the radius s = exp(x), and the density f of x."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from orthants._core.problem import Floats, Problem
+from orthants._numerics.radius_density import fall, peak_density
+
+EPSILON = 2.0**-52
+FULL_PRECISION = 1e-15
+
+
+class Integral(NamedTuple):
+    """Value and error, each to be multiplied by exp(scale)."""
+
+    value: float
+    error: float
+    scale: float
+
+
+def at_radius(limits: Floats, x: Floats) -> Floats:
+    """Limits times exp(x), a row for each x. Infinite ones stay so where exp(x) is zero."""
+    return np.where(np.isinf(limits), limits, limits * np.exp(x)[:, None])
+
+
+def log_ceiling(lower: Floats, upper: Floats) -> Floats:
+    """A bound on the logarithm of each normal probability: its least likely half-space."""
+    return special.log_ndtr(np.minimum(upper, -lower).min(axis=1))
+
+
+@dataclass(slots=True)
+class Integrand:
+    """What is known of one row without solving a normal problem.
+
+    The region is convex in (Z, s), so g is log-concave in s (Prekopa), and f g has one peak.
+    """
+
+    lower: Floats
+    upper: Floats
+    delta: Floats
+    corr: Floats
+    df: float
+    log_peak: float
+    noncentrality: float  # the Mahalanobis length of delta
+
+    def log_density(self, x: Floats) -> Floats:
+        return self.log_peak - fall(x, self.df)
+
+    def log_ceiling(self, x: Floats) -> Floats:
+        return log_ceiling(
+            at_radius(self.lower, x) - self.delta, at_radius(self.upper, x) - self.delta
+        )
+
+    def centre(self) -> float:
+        """Roughly the peak of f g, which a region far from the origin pulls towards small radii."""
+        distance = max(0.0, self.lower.max(), -self.upper.min())
+        pull = math.log(math.hypot(math.sqrt(self.df), distance)) - math.log(self.df) / 2
+        return -pull if pull > 1 else -math.log1p(distance * distance / self.df) / 2
+
+
+def integrands(problem: Problem) -> list[Integrand]:
+    assert problem.df is not None
+    matrices, df = problem.matrices(), np.maximum(problem.df, 1e-300)  # 1 / df must be finite
+    if problem.delta is None:
+        delta, lengths = np.zeros_like(problem.lower), np.zeros(len(problem))
+    else:
+        delta = problem.delta
+        variances, axes = np.linalg.eigh(matrices)
+        # Rounding may leave a little of delta along an axis without variance; more makes kinks.
+        variances[variances < 8 * EPSILON * problem.dimension] = 1e-26
+        lengths = np.sqrt(((delta[:, :, None] * axes).sum(axis=1) ** 2 / variances).sum(axis=1))
+    columns = (
+        problem.lower,
+        problem.upper,
+        delta,
+        np.broadcast_to(matrices, (len(problem), *matrices.shape[1:])),
+        df.tolist(),
+        np.log(peak_density(df)).tolist(),
+        lengths.tolist(),
+    )
+    return [Integrand(*row) for row in zip(*columns, strict=True)]

@@ -1,0 +1,1 @@
+"""Arguments become a `Problem` and a `Request`."""

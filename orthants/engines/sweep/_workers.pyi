@@ -1,0 +1,4 @@
+from orthants._core.problem import Request
+
+class Workers:
+    def __init__(self, request: Request, expected: float) -> None: ...

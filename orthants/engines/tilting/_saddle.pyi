@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+from orthants._core.problem import Floats
+from orthants.engines.tilting.steps import Steps
+
+class Saddle:
+    def __init__(self, steps: Steps, tick: Callable[[], None]) -> None: ...
+    def solve(self, radius: float) -> tuple[Floats, float, float, bool]: ...
+    def point(self) -> Floats: ...
