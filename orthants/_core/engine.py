@@ -9,7 +9,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from orthants._core.algorithm import Algorithm
-from orthants._core.problem import Estimate, Floats, Problem, Request
+from orthants._core.problem import Estimate, Floats, Mask, Problem, Request
 
 Solver = Callable[[Problem, Request], Estimate]
 Curve = Callable[[Floats], tuple[Floats, ...]]
@@ -79,7 +79,8 @@ class Engine:
     def work(self, problem: Problem, request: Request, enough: float) -> Floats:
         """Each row's work to meet the request; one entry may stand for all rows.
 
-        It is infinite for a row that the engine cannot do. Counting may stop past `enough`.
+        It is infinite for a row that the engine cannot do. Counting may stop past `enough`. A
+        sampler cannot know its work beforehand, and gives that of its first round of points.
         """
         raise NotImplementedError
 
@@ -96,8 +97,12 @@ class Engine:
 
     def attempt(
         self, problem: Problem, algorithm: Any, request: Request, rival_work: Floats
-    ) -> Estimate:
-        """A sampler's `solve`, which soon gives up on a row that needs more than `rival_work`."""
+    ) -> tuple[Estimate, Mask]:
+        """A sampler's `solve`, and which rows met the request. The others go to an exact engine.
+
+        `rival_work` is that engine's, for each row. At most a third of it is spent on a row that
+        fails, and at most all of it on one that succeeds.
+        """
         raise NotImplementedError
 
     def on_fixed_points(

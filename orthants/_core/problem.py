@@ -12,6 +12,7 @@ from orthants._core.memory import memory_limit
 from orthants._core.monitor import Monitor
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Rows = slice | NDArray[Any]
 
 DEFAULT_SEED = 20071

@@ -13,12 +13,14 @@ from orthants._core.problem import Band, Floats, Problem, Request
 from orthants._dispatch.blocks import block_labels
 
 _MOST_WORK = 1e11
+_ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
 _QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
 
 
 class Choice(NamedTuple):
     rows: Any
     engine: Engine | None  # None: a t that falls into blocks given its radius
+    rival_work: Floats | None = None  # the engine's, where sampling is to be tried first
 
 
 class _Rival(NamedTuple):
@@ -47,7 +49,11 @@ class Chooser:
         """The rows that each engine gets."""
         allowed = _work_allowed(request)
         rivals = self._rivals_for(problem, request)
-        if len(rivals) == 1 and rivals[0].most <= min(allowed, request.memory):
+        trying = bool(request.abseps or request.releps)
+        trivial = self.sampler.least_work(problem.dimension) / _ATTEMPT_SHARE
+        if len(rivals) == 1 and rivals[0].most <= min(
+            trivial if trying else allowed, request.memory
+        ):
             return [Choice(slice(None), rivals[0].engine)]
         work, winner = self._bids(problem, request, allowed)
         engines: list[Engine | None] = [rival.engine for rival in rivals]
@@ -56,12 +62,21 @@ class Chooser:
             winner = np.where(by_blocks < work, len(engines), winner)
             work = np.minimum(work, by_blocks)
             engines.append(None)
-        if len(work) == 1:
-            chosen = engines[winner[0]] if work[0] <= allowed else self.sampler
-            return [Choice(slice(None), chosen)]
-        winner = np.where(work <= allowed, winner, len(engines))
+        if len(work) == 1 and work[0] > allowed:
+            return [Choice(slice(None), self.sampler)]
+        if len(work) == 1 and not (trying and work[0] > trivial):
+            return [Choice(slice(None), engines[winner[0]])]
+
+        work = np.broadcast_to(work, len(problem))
+        attempted = np.zeros(len(problem), bool)
+        if trying and work.max() > trivial:
+            attempted = self.sampler.work(problem, request, inf) < _ATTEMPT_SHARE * work
+        codes = np.where(work <= allowed, 2 * np.asarray(winner) + attempted, 2 * len(engines))
         engines.append(self.sampler)
-        return [Choice(winner == k, engines[k]) for k in np.unique(winner)]
+        return [
+            Choice(codes == code, engines[code // 2], work[codes == code] if code % 2 else None)
+            for code in set(codes.tolist())
+        ]
 
     def _rivals_for(self, problem: Problem, request: Request) -> tuple[_Rival, ...]:
         return self._rivals(

@@ -12,7 +12,7 @@ from orthants._core.engine import Curve, Dispatcher, Engine
 from orthants._core.memory import check_memory
 from orthants._core.problem import Band, Estimate, Problem, Request, blank_estimate, gather
 from orthants._dispatch.blocks import is_simple, solve_by_blocks
-from orthants._dispatch.choice import Chooser, takes
+from orthants._dispatch.choice import Choice, Chooser, takes
 from orthants._dispatch.complement import by_subtraction
 from orthants._dispatch.table import ENGINES
 from orthants.engines.sweep import Sweep
@@ -123,10 +123,10 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
         return _run(problem, request, _DIRECT)
     choices = _CHOOSER.choose(problem, request)
     if len(choices) == 1:
-        return _run_chosen(problem, request, algorithm, choices[0].engine)
+        return _run_chosen(problem, request, algorithm, choices[0])
     parts = (
-        (rows, _run_chosen(problem.take(rows), request, algorithm, engine))
-        for rows, engine in choices
+        (choice.rows, _run_chosen(problem.take(choice.rows), request, algorithm, choice))
+        for choice in choices
     )
     return gather(len(problem), parts)
 
@@ -144,8 +144,17 @@ def _settings(
 
 
 def _run_chosen(
-    problem: Problem, request: Request, automatic: Automatic, engine: Engine | None
+    problem: Problem, request: Request, automatic: Automatic, choice: Choice
 ) -> Estimate:
+    engine, sampler = choice.engine, _CHOOSER.sampler
+    if choice.rival_work is not None and (sampler.gives_complement or not request.complement):
+        algorithm, _ = _settings(sampler, problem, request, automatic)
+        estimate, done = sampler.attempt(problem, algorithm, request, choice.rival_work)
+        estimate.algorithm = algorithm
+        if not done.all():
+            exact = _run_chosen(problem.take(~done), request, automatic, Choice(~done, engine))
+            estimate.place(~done, exact)
+        return estimate
     if engine is not None:
         algorithm, request = _settings(engine, problem, request, automatic)
         return _run(problem, request, algorithm)

@@ -71,7 +71,7 @@ ON_A_CLUSTER = """
 import joblib
 from distributed import Client, LocalCluster, get_task_stream
 from orthants import pmvnorm
-from tests.test_batch import mixed_batch
+from tests.dispatch.test_batch import mixed_batch
 
 options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 with LocalCluster(n_workers=2, **options) as cluster, Client(cluster), get_task_stream() as stream:

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
+
+import numpy as np
 
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
-from orthants._core.problem import Estimate, Problem, Request
+from orthants._core.problem import Estimate, Floats, Problem, Request
 from orthants._core.scalars import real_number, whole_number
 from orthants._numerics.simd import prefer_vector_builds
 
@@ -50,6 +53,9 @@ class QmcEngine(Engine):
 
     def least_work(self, dimension: int) -> float:
         return _SET_UP_WORK
+
+    def work(self, problem: Problem, request: Request, enough: float) -> Floats:
+        return np.array([inf])  # it makes no attempts, and gets only what no other can afford
 
     def settings(self, problem: Problem, request: Request) -> GenzBretz:
         from orthants.engines.qmc.driver import default_algorithm
