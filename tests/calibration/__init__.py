@@ -1,0 +1,1 @@
+"""How often `.error` covers the truth. Try `python -m tests.calibration --help`."""
