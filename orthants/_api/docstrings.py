@@ -11,6 +11,9 @@ _SECTIONS = {
         other arguments, broadcast to a batch of problems.""",
     "matrices": """corr, sigma : array_like, shape (..., p, p), optional
         The correlation or covariance matrix, which may be singular. By default the identity.""",
+    "constraints": """D : array_like, shape (..., r, p), optional
+        Linear constraints: the limits, then of length r, apply to ``D @ X``. It may have any
+        number of rows, and any rank.""",
     "controls": """algorithm : algorithm object or its name in lower case, optional
         By default the first that fits: a closed form, `Tree`, `Sweep`, `GenzBretz`.
     log : bool

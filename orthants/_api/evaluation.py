@@ -4,11 +4,13 @@ from functools import partial
 from typing import Any
 
 from orthants._api.results import NORMAL_COMPLETION, Probability, report
+from orthants._api.widening import widen
 from orthants._core.algorithm import Algorithm
+from orthants._core.errors import own_errstate
 from orthants._core.problem import Estimate, Problem, Request
 from orthants._dispatch.batch import run
 from orthants._dispatch.solve import engine_of, solve, solve_at_once
-from orthants._input.arguments import Standardised
+from orthants._input.arguments import RoundedProblem, Standardised
 from orthants._input.controls import read_controls
 
 # algorithm, log, complement, abseps, releps, maxpts, seed, return_error, n_jobs and progress. A
@@ -34,7 +36,7 @@ def at_once(
 ) -> tuple[Probability, Any] | None:
     """The short route of a plain, small call: its result and its stacked derivatives."""
     try:
-        if given.shape or controls != _DEFAULTS:
+        if given.shape or controls != _DEFAULTS or type(given.problem) is RoundedProblem:
             return None
     except ValueError:  # an array among the controls, which their reader explains
         return None
@@ -42,6 +44,7 @@ def at_once(
     return answer and (Probability(answer[0], answer[1], NORMAL_COMPLETION, answer[2]), answer[3])
 
 
+@own_errstate
 def estimate_rows(
     problem: Problem, algorithm: Algorithm, request: Request, n_jobs: int | None
 ) -> Estimate:
@@ -52,4 +55,6 @@ def estimate_rows(
                 f"algorithm {type(algorithm).__name__} gives no derivatives: use Sweep(), Tree() "
                 "or GenzBretz()"
             )
-    return run(partial(solve, algorithm=algorithm), problem, request, n_jobs)
+    estimate = run(partial(solve, algorithm=algorithm), problem, request, n_jobs)
+    widen(estimate, problem)
+    return estimate

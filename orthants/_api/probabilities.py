@@ -9,6 +9,7 @@ from orthants._api.docstrings import shares_sections
 from orthants._api.evaluation import evaluate
 from orthants._core.algorithm import Algorithm
 from orthants._input.arguments import standardise, standardise_band
+from orthants._input.constraints import constrain
 
 
 @shares_sections
@@ -20,6 +21,7 @@ def pmvnorm(
     sigma: ArrayLike | None = None,
     algorithm: Algorithm | str | None = None,
     *,
+    D: ArrayLike | None = None,
     log: bool = False,
     complement: bool = False,
     abseps: float | None = None,
@@ -37,6 +39,7 @@ def pmvnorm(
     {limits}
     mean : array_like, shape (..., p)
     {matrices}
+    {constraints}
     {controls}
 
     Returns
@@ -51,8 +54,16 @@ def pmvnorm(
     (0.25, True)
     >>> pmvnorm(upper=[[0, 0, 0], [1, 1, 1]], corr=corr).round(6)
     array([0.25   , 0.67778])
+
+    The chance that three exchangeable variables are in order:
+
+    >>> round(1 / pmvnorm(lower=0, corr=corr, D=[[-1, 1, 0], [0, -1, 1]]), 12)
+    6.0
     """
-    given = standardise(lower, upper, mean, corr, sigma)
+    if D is None:
+        given = standardise(lower, upper, mean, corr, sigma)
+    else:
+        given = constrain(D, lower, upper, mean, corr, sigma).standardise()
     return evaluate(
         given,
         (algorithm, log, complement, abseps, releps, maxpts, seed, return_error, n_jobs, progress),
@@ -70,6 +81,7 @@ def pmvt(
     algorithm: Algorithm | str | None = None,
     type: str = "Kshirsagar",
     *,
+    D: ArrayLike | None = None,
     log: bool = False,
     complement: bool = False,
     abseps: float | None = None,
@@ -94,6 +106,7 @@ def pmvt(
         Degrees of freedom, any positive number. 0 and infinity mean the normal.
     {matrices}
     type : {"Kshirsagar", "shifted"}
+    {constraints}
     {controls}
 
     Returns
@@ -107,9 +120,11 @@ def pmvt(
     """
     if df is None:
         raise ValueError("df must be a number, got None")
-    given = standardise(
-        lower, upper, delta, corr, sigma, df=df, type=type, names=("delta", "sigma")
-    )
+    if D is None:
+        names = "delta", "sigma"
+        given = standardise(lower, upper, delta, corr, sigma, df=df, type=type, names=names)
+    else:
+        given = constrain(D, lower, upper, delta, corr, sigma, "delta").standardise(df, type)
     return evaluate(
         given,
         (algorithm, log, complement, abseps, releps, maxpts, seed, return_error, n_jobs, progress),

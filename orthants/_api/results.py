@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from orthants._core.algorithm import Algorithm
-from orthants._core.errors import AccuracyWarning, warn
+from orthants._core.errors import AccuracyWarning, own_errstate, warn
 from orthants._core.problem import Estimate, Floats, Request
 
 NORMAL_COMPLETION = "Normal Completion"
@@ -49,6 +49,7 @@ class Probability(float):
         return Probability, (float(self), self.error, self.msg, self.algorithm, self.spread)
 
 
+@own_errstate
 def report(
     estimate: Estimate, shape: tuple[int, ...], request: Request, log: bool, return_error: bool
 ) -> Any:

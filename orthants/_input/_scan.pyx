@@ -3,13 +3,16 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
 
 cdef enum:
-    SMALL = 64  # the most dimensions whose scratch space is on the stack
+    SMALL = 64  # the most dimensions for which these loops beat LAPACK's
+
+cdef double MOST_EXCESS = 0.03  # of a correlation over one, that printed digits may yet explain
 
 cdef object empty = np.empty, ndarray = np.ndarray, FLOAT = np.dtype(float)
 
@@ -22,7 +25,7 @@ cpdef enum Finding:
 cdef bint _scale_matrix(const double* given, Py_ssize_t p, bint unit, double tolerance,
                         double* corr, double* sd) noexcept nogil:
     cdef Py_ssize_t i, j
-    cdef double below, above, scale
+    cdef double below, above, scale, mean
     for i in range(p):
         below = given[i * p + i]
         if not 0 <= below < INFINITY or (unit and fabs(below - 1) > tolerance):
@@ -33,9 +36,12 @@ cdef bint _scale_matrix(const double* given, Py_ssize_t p, bint unit, double tol
             below, above, scale = given[i * p + j], given[j * p + i], sd[i] * sd[j]
             if below != 0 or above != 0:
                 below, above = below / scale, above / scale
-            if not (fabs(below - above) <= tolerance and fabs(below) <= 1 + tolerance):
+            if not (fabs(below - above) <= tolerance and fabs(below) <= 1 + MOST_EXCESS):
                 return False
-            corr[i * p + j] = corr[j * p + i] = max(-1.0, min(1.0, 0.5 * (below + above)))
+            mean = 0.5 * (below + above)
+            if fabs(below) <= 1 + tolerance:
+                mean = max(-1.0, min(1.0, mean))
+            corr[i * p + j] = corr[j * p + i] = mean
     return True
 
 
@@ -66,8 +72,9 @@ def scale_matrices(given, bint unit, double tolerance, double ridge, corr, sd):
     cdef const double* source = doubles(given, m * p * p)
     cdef double* scaled = doubles(corr, m * p * p)
     cdef double* deviations = doubles(sd, m * p)
-    cdef double[SMALL * SMALL] factor
     cdef bint definite = p <= SMALL
+    scratch = empty(p * p if definite else 1)
+    cdef double* factor = doubles(scratch, scratch.size)
     for k in range(m):
         if not _scale_matrix(source + k * p * p, p, unit, tolerance, scaled + k * p * p,
                              deviations + k * p):
@@ -180,13 +187,26 @@ def scale_plain_problem(lower, upper, mean, matrix, bint unit, double tolerance,
     Returns the scaled lower, upper, width and corr, then mean and sd; for any other input, None.
     `ridge` is per dimension.
     """
-    cdef double[SMALL * SMALL] given
-    cdef double[3][SMALL] vectors
-    cdef Py_ssize_t j, p = 0
+    cdef Py_ssize_t p = 0
     if type(matrix) in (list, tuple) or (type(matrix) is ndarray and matrix.ndim):
         p = len(matrix)
-    if not (0 < p <= SMALL and _copy_plain(matrix, 2, p, given)):
+    if not 0 < p <= SMALL:
         return None
+    cdef double* given = <double*> PyMem_Malloc(p * p * sizeof(double))  # a stack may be small
+    if given == NULL:
+        raise MemoryError
+    try:
+        if _copy_plain(matrix, 2, p, given):
+            return _scale_plain(lower, upper, mean, given, p, unit, tolerance, ridge)
+    finally:
+        PyMem_Free(given)
+
+
+cdef _scale_plain(lower, upper, mean, double* given, Py_ssize_t p, bint unit, double tolerance,
+                  double ridge):
+    """`given` is used up."""
+    cdef double[3][SMALL] vectors
+    cdef Py_ssize_t j
     if not (_copy_vector(lower, p, vectors[0]) and _copy_vector(upper, p, vectors[1])
             and _copy_vector(mean, p, vectors[2])):
         return None

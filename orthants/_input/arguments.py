@@ -1,21 +1,32 @@
 """The validator: from a user's limits, mean and matrix to a standardised `Problem`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from orthants._core.errors import warn
+from orthants._core.errors import own_errstate, warn
 from orthants._core.memory import check_memory, memory_limit
 from orthants._core.problem import Band, Floats, Problem
 from orthants._core.scalars import one_of
 from orthants._input._scan import scale_limits, scale_plain_problem
 from orthants._input.arrays import as_floats, check_labels, entry_name, refuse_where
-from orthants._input.matrices import DUST, ROUNDING, read_matrices
+from orthants._input.matrices import DUST, ROUNDING, Matrices, read_covariances
 
 Shape = tuple[int, ...]
 _TYPES = ("Kshirsagar", "shifted")
+
+
+@dataclass(slots=True)
+class RoundedProblem(Problem):
+    """A problem whose matrix is known only roughly. Parts taken from it are plain problems.
+
+    `departure` is shaped like `corr`. It bounds the error of each correlation, and on its diagonal
+    the relative error of each variance.
+    """
+
+    departure: Floats = field(kw_only=True)
 
 
 @dataclass(slots=True)
@@ -65,18 +76,38 @@ def standardise(
             return Standardised(Problem(low, high, width, matrices, df), (), centre, sd)
 
     vectors = {"lower": lower, "upper": upper, mean_name: mean}
+    return _standardise_any(vectors, name, matrix, corr is not None, df, type)
+
+
+@own_errstate
+def _standardise_any(
+    vectors: dict[str, Any], name: str, matrix: Any, unit: bool, df: Any, type: str
+) -> Standardised:
     check_labels(vectors, {name: matrix})
     vectors = {key: as_floats(key, value) for key, value in vectors.items()}
-    if matrix is None:
-        p = max(v.shape[-1] if v.ndim else 1 for v in vectors.values())
-        check_memory(8.0 * p * p, memory_limit(), f"a {p} by {p} identity", "use ar_orthant")
-        matrices, sd, shape = np.eye(p)[None], np.ones((1, p)), tuple[int, ...]()
-        name = "the longest of them"
-    else:
-        matrices, sd, shape = read_matrices(name, matrix, unit=corr is not None)
-    return _assemble(vectors, name, matrices, sd, shape, df, type)
+    if matrix is not None:
+        return assemble(vectors, name, read_covariances(name, matrix, unit=unit), df, type)
+    p = max(v.shape[-1] if v.ndim else 1 for v in vectors.values())
+    return assemble(vectors, "the longest of them", identity(p), df, type)
 
 
+def identity(p: int) -> Matrices:
+    check_memory(8.0 * p * p, memory_limit(), f"a {p} by {p} identity", "use ar_orthant")
+    return Matrices(np.eye(p)[None], np.ones((1, p)), ())
+
+
+def with_limits(given: Standardised, lower: Floats, upper: Floats) -> Standardised:
+    """The same normal distributions under other limits, which may have more batch axes."""
+    problem, mean = given.problem, given.mean
+    departure = problem.departure if isinstance(problem, RoundedProblem) else None
+    shape = given.shape if len(problem.corr) != 1 else ()
+    matrices = Matrices(problem.matrices(), given.sd, shape, departure)
+    if mean.ndim == 2:
+        mean = mean.reshape(*given.shape, problem.dimension)
+    return assemble({"lower": lower, "upper": upper, "mean": mean}, "sigma", matrices)
+
+
+@own_errstate
 def standardise_band(
     kind: Literal["ar", "ma"], lower: Any, upper: Any, mu: Any, rho: Any
 ) -> Standardised:
@@ -90,11 +121,12 @@ def standardise_band(
     if links.ndim and (p == 1 or links.shape[-1] != 1):
         p = links.shape[-1] + 1
     shape = links.shape[:-1]
+    check_memory(8.0 * math.prod(shape) * p, memory_limit(), "a batch so large", "split it")
     links = np.array(np.broadcast_to(links, (*shape, p - 1))).reshape(math.prod(shape), p - 1)
     if kind == "ma":
         _check_tridiagonal(links)
     source = f"rho, with {p - 1} correlations,"
-    return _assemble(vectors, source, Band(kind, links), np.ones((len(links), p)), shape, None, "")
+    return assemble(vectors, source, (Band(kind, links), np.ones((len(links), p)), shape, None))
 
 
 def _check_tridiagonal(links: Floats) -> None:
@@ -110,23 +142,19 @@ def _check_tridiagonal(links: Floats) -> None:
             )
 
 
-def _assemble(
+def assemble(
     vectors: dict[str, Floats],
     matrix_name: str,
-    corr: Floats | Band,
-    sd: Floats,
-    matrix_shape: Shape,
-    df: Any,
-    type: str,
+    matrices: Matrices | tuple[Band, Floats, Shape, None],
+    df: Any = None,
+    type: str = "shifted",
 ) -> Standardised:
+    """Broadcast and scale `vectors`: the lower limits, the upper ones and the mean, by name."""
+    corr, sd, matrix_shape, departure = matrices
     p = sd.shape[1]
     batched = bool(matrix_shape)
     for name, vector in vectors.items():
-        if vector.ndim and (vector.shape[-1] not in (1, p) or not p):
-            raise ValueError(
-                f"{name} has length {vector.shape[-1]} on its last axis, but {matrix_name} "
-                f"implies dimension {p}"
-            )
+        check_length(name, vector, matrix_name, p)
         batched = batched or vector.ndim > 1
     if df is not None:
         one_of("type", type, _TYPES)
@@ -138,7 +166,7 @@ def _assemble(
     n = 1
     if batched:
         shapes = {name: vector.shape[:-1] for name, vector in vectors.items()}
-        shape = _batch_shape(shapes | {matrix_name: matrix_shape, "df": np.shape(df)})
+        shape = batch_shape(shapes | {matrix_name: matrix_shape, "df": np.shape(df)})
         n = math.prod(shape)
         per_row = 8.0 * p * (6 if len(corr) in (1, n) or isinstance(corr, Band) else 6 + p)
         check_memory(n * per_row, memory_limit(), f"a batch of {n} problems", "split it")
@@ -146,6 +174,7 @@ def _assemble(
         if len(corr) != 1 and matrix_shape != shape:
             which = np.broadcast_to(np.arange(len(corr)).reshape(matrix_shape), shape).ravel()
             corr, sd = corr[which], sd[which]
+            departure = None if departure is None else departure[which]
         if df is not None:
             df = np.broadcast_to(df, shape)
 
@@ -158,7 +187,18 @@ def _assemble(
     low, high, width = np.empty((3, n, p))  # one block, which NumPy gives huge pages sooner
     if not scale_limits(lower, upper, mean, sd, low, high, width):
         _explain_fault(vectors)
-    return Standardised(Problem(low, high, width, corr, df, delta), shape, mean, sd)
+    if departure is None:
+        return Standardised(Problem(low, high, width, corr, df, delta), shape, mean, sd)
+    problem = RoundedProblem(low, high, width, corr, df, delta, departure=departure)
+    return Standardised(problem, shape, mean, sd)
+
+
+def check_length(name: str, vector: Floats, source: str, p: int) -> None:
+    if vector.ndim and (vector.shape[-1] not in (1, p) or not p):
+        raise ValueError(
+            f"{name} has length {vector.shape[-1]} on its last axis, but {source} implies "
+            f"dimension {p}"
+        )
 
 
 def _is_plain_df(value: Any) -> bool:
@@ -183,7 +223,7 @@ def _split_delta(delta: Floats, sd: Floats, df: Floats) -> tuple[Floats, Floats,
     return mean, np.divide(delta, sd, out=delta, where=sd > 0), sd
 
 
-def _batch_shape(shapes: dict[str, Shape]) -> Shape:
+def batch_shape(shapes: dict[str, Shape]) -> Shape:
     distinct = set(shapes.values()) - {()}
     try:
         return distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
@@ -202,14 +242,19 @@ def _as_rows(vector: Floats, shape: Shape, p: int) -> Floats:
 
 
 def _explain_fault(vectors: dict[str, Floats]) -> None:
-    (_, lower), (_, upper), (mean_name, mean) = vectors.items()
-    refuse_where(np.isnan(lower), "lower", lower, "hold no NaN")
-    refuse_where(np.isnan(upper), "upper", upper, "hold no NaN")
+    *limits, (mean_name, mean) = vectors.items()
+    check_limits(dict(limits))
     refuse_where(~np.isfinite(mean), mean_name, mean, "be finite")
-    lower, upper = np.broadcast_arrays(lower, upper)
+
+
+def check_limits(limits: dict[str, Floats]) -> None:
+    """Refuse NaN in the lower and upper limits, given by name, and limits out of order."""
+    for name, limit in limits.items():
+        refuse_where(np.isnan(limit), name, limit, "hold no NaN")
+    (low, high), (lower, upper) = limits, np.broadcast_arrays(*limits.values())
     if (lower > upper).any():
         index = np.unravel_index(np.argmax(lower > upper), lower.shape)
         raise ValueError(
-            f"lower must not exceed upper, but {entry_name('lower', index)} is {lower[index]} "
-            f"and {entry_name('upper', index)} is {upper[index]}"
+            f"{low} must not exceed {high}, but {entry_name(low, index)} is {lower[index]} "
+            f"and {entry_name(high, index)} is {upper[index]}"
         )

@@ -30,10 +30,7 @@ class Rejection:
         self._proposal = Proposal(chance.stream, self.steps, self.tilt.shift)
         self._chunk = max(CHUNK // regions.dimension // 32, 1) * 32
         if self.tilt.log_bound == -math.inf:
-            raise ValueError(
-                f"{self._name} is empty: sigma is singular, and none of the points that it allows "
-                "lies between lower and upper"
-            )
+            raise ValueError(f"{self._name} is empty: {regions.obstacle} between lower and upper")
 
     def propose(self, count: int, done: float = 0.0) -> tuple[Floats, Floats]:
         """Points, and the logarithms of the probabilities with which to accept them."""
@@ -78,6 +75,6 @@ class Rejection:
             proposed += count
             count = self._chunk
         raise ValueError(
-            f"{self._name} is empty, or has probability zero: sigma is singular, and none of "
-            f"{proposed} points aimed between lower and upper fell there"
+            f"{self._name} is empty, or has probability zero: none of {proposed} points aimed "
+            "between lower and upper fell there"
         )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from orthants._core.errors import AccuracyWarning, own_errstate, warn
 from orthants._core.problem import Floats
 from orthants._core.scalars import whole_number
 from orthants._input.arrays import as_floats, check_labels, refuse_where
@@ -13,8 +14,11 @@ from orthants.truncated._regions import Basis, Chance, Regions
 BURN_IN = 100
 MOST_SWEEPS = 10**15
 RESCUE_BURN_IN, RESCUE_THINNING = 300, 5
+# A chain of at least so many draws is stuck if it is worth fewer independent ones than this.
+LEAST_JUDGED, LEAST_WORTH = 30, 10
 
 
+@own_errstate
 def gibbs(
     n: int,
     mean: Any,
@@ -23,6 +27,7 @@ def gibbs(
     upper: Any = np.inf,
     *,
     df: Any = None,
+    D: Any = None,
     start: Any = None,
     burn_in: int = BURN_IN,
     thinning: int = 1,
@@ -42,6 +47,8 @@ def gibbs(
         As in `orthants.rtmvnorm`. Leading axes are a batch, with one chain for each region.
     df : float, optional
         Degrees of freedom, for the t that `mean` shifts.
+    D : array_like, optional
+        Linear constraints, as in `orthants.rtmvnorm`.
     start : array_like, optional
         A point of the region, or one for each. By default a tilted proposal, which is close to a
         draw from the distribution.
@@ -59,6 +66,11 @@ def gibbs(
     ndarray
         n by p, after the axes of the batch.
 
+    Warns
+    -----
+    AccuracyWarning
+        If a chain of 30 or more draws barely moves.
+
     Examples
     --------
     >>> sigma = [[1, 0.5], [0.5, 1]]
@@ -69,11 +81,12 @@ def gibbs(
     n = whole_number("n", n, 0)
     burn_in = whole_number("burn_in", burn_in, 0, MOST_SWEEPS)
     thinning = whole_number("thinning", thinning, 1, MOST_SWEEPS)
-    regions = Regions(mean, sigma, lower, upper, df)
-    check_labels({"start": start, "mean": mean, "lower": lower, "upper": upper}, {"sigma": sigma})
+    regions = Regions(mean, sigma, lower, upper, df, D, pin=True)
+    vectors = {"start": start, "mean": mean, "lower": lower, "upper": upper}
+    check_labels(vectors, {"sigma": sigma}, D)
     starts = None if start is None else _standard_starts(start, regions)
     draws = regions.allocate(n, copies=1)
-    chance = Chance(seed, progress)
+    chance, stuck = Chance(seed, progress), None
     with chance.monitor:
         for row in chance.each_row(len(regions)):
             basis = regions.basis(row, chance.monitor)
@@ -85,11 +98,36 @@ def gibbs(
             walker = regions.walker(row, basis, chance.stream)
             walker.walk(point, draws[row], burn_in, thinning, along_directions=False)
             regions.restore(row, draws[row], basis)
-    return draws.reshape(*regions.shape, n, regions.dimension)
+            if stuck is None and n >= LEAST_JUDGED and _is_stuck(regions, row, draws[row]):
+                stuck = row
+    if stuck is not None:
+        warn(
+            f"the Gibbs chain barely moves in {regions.name(stuck)}: its {n} draws are worth fewer "
+            f'than {LEAST_WORTH} independent ones. Raise thinning, or use algorithm="tilting"',
+            AccuracyWarning,
+        )
+    return regions.shaped(draws)
+
+
+def _is_stuck(regions: Regions, row: int, chain: Floats) -> bool:
+    """By the steps of each coordinate against its spread, in ranks since a t may have no variance.
+
+    With a lag-one correlation r near one, n draws are worth n (1 - r) / 2 independent ones.
+    """
+    n = len(chain)
+    varies = regions.sd[row] > 0
+    sample = np.sort(chain[:: max(n // 256, 1), varies], axis=0)
+    for column, sorted_values in zip(chain.T[varies], sample.T, strict=True):
+        ranks = np.searchsorted(sorted_values, column) * 1.0
+        resolved = len(np.unique(sorted_values)) > 2  # far out, all draws round to the limit
+        worth = np.sum(np.diff(ranks) ** 2) / (4 * ranks.var()) if resolved else n
+        if worth < min(LEAST_WORTH, n / 10):
+            return True
+    return False
 
 
 def rescue(regions: Regions, row: int, rejection: Rejection, chance: Chance, out: Floats) -> None:
-    """Fill `out` by a chain that also moves along the columns of the ordered Cholesky factor.
+    """Fill `out` with standard points by a chain that also moves along the Cholesky columns.
 
     Those moves are independent where the limits are loose, and the coordinates' where they bind.
     """
@@ -98,19 +136,28 @@ def rescue(regions: Regions, row: int, rejection: Rejection, chance: Chance, out
     walker.aim(basis.root[: basis.rank])
     point = rejection.typical_point()[basis.order]
     walker.walk(point, out, RESCUE_BURN_IN, RESCUE_THINNING, along_directions=True)
-    regions.restore(row, out, basis)
+    out[:] = out.take(np.argsort(basis.order), axis=1)
 
 
 def _standard_starts(start: Any, regions: Regions) -> Floats:
-    given, shape = as_floats("start", start), (*regions.shape, regions.dimension)
+    D = regions.D
+    given = as_floats("start", start)
+    shape = (*regions.shape, regions.dimension if D is None else D.shape[-1])
     try:
         given = np.broadcast_to(given, shape)
     except ValueError:
         raise ValueError(f"start must have shape {shape}, got {given.shape}") from None
     refuse_where(~np.isfinite(given), "start", given, "be finite")
+    name = "start"
+    slack: Any = 0.0
+    if D is not None:  # the last draw of a chain may miss a limit by the rounding of this product
+        name, slack = "(D @ start)", 1e-10 * (abs(D) @ abs(given[..., None]))[..., 0]
+        slack = np.concatenate([slack, np.zeros(shape)], axis=-1).reshape(regions.mean.shape)
+        given = np.concatenate([(D @ given[..., None])[..., 0], given], axis=-1)
     points = given.reshape(regions.mean.shape)
-    outside = (points < regions.lower) | (points > regions.upper)
-    refuse_where(outside.reshape(shape), "start", given, "lie between lower and upper")
+    outside = (points < regions.lower - slack) | (points > regions.upper + slack)
+    refuse_where(outside.reshape(given.shape), name, given, "lie between lower and upper")
+    points = np.clip(points, regions.lower, regions.upper)
     centred = points - regions.mean
     return np.divide(centred, regions.sd, out=np.zeros_like(centred), where=regions.sd > 0)
 

@@ -16,12 +16,16 @@ from orthants._core.problem import Floats, Problem
 from orthants._core.scalars import whole_number
 from orthants._input.arguments import standardise
 from orthants._input.arrays import as_floats, entry_name
+from orthants._input.constraints import constrain
 from orthants.engines.tilting import Steps, separate
+from orthants.truncated._pinned import condition
 from orthants.truncated._stream import Stream
 from orthants.truncated._walker import Walker
 
 LEAST_DF = 0.2  # below it, the squares of some draws overflow
 FARTHEST = 1e100  # standard deviations from the mean to the region
+_STORED = ("shape", "dimension", "lower", "upper", "mean", "sd", "df")
+_STORED_PROBLEM = ("lower", "upper", "width", "corr", "df")
 
 
 class Chance:
@@ -86,25 +90,71 @@ class Basis:
 
 
 class Regions:
-    """Validated arguments, as m rows in the user's units and in standard ones."""
+    """Validated arguments, as m rows in the user's units and in standard ones.
 
-    def __init__(self, mean: Any, sigma: Any, lower: Any, upper: Any, df: Any) -> None:
-        given = standardise(lower, upper, mean, None, sigma, df=df)
-        self.problem, self.shape = given.problem, given.shape
-        m, p = self.problem.lower.shape
-        self.dimension = p
-        self.mean = np.broadcast_to(given.mean, (m, p)).copy()
-        self.sd = np.broadcast_to(given.sd, (m, p))
+    Under `D` the coordinates are those of D X, followed by X. With `pin`, a coordinate whose limits
+    are equal is conditioned on.
+    """
+
+    D: Floats | None = None
+
+    def __init__(
+        self,
+        mean: Any,
+        sigma: Any,
+        lower: Any,
+        upper: Any,
+        df: Any,
+        D: Any = None,
+        pin: bool = False,
+    ) -> None:
+        if D is None:
+            given = standardise(lower, upper, mean, None, sigma, df=df)
+        else:
+            joint = constrain(D, lower, upper, mean, None, sigma, joint=True)
+            given, self.D = joint.standardise(df), joint.D
+            lower, upper, _ = joint.vectors.values()
+        m, p = given.problem.lower.shape
+        self.shape, self.dimension = given.shape, p
         self.lower, self.upper = (
             np.broadcast_to(as_floats(name, limit), (*self.shape, p)).reshape(m, p).copy()
             for name, limit in (("lower", lower), ("upper", upper))
         )
+        if pin and not given.problem.width.all():
+            given = condition(given, self.lower, self.upper)
+        self.problem = given.problem
+        self.mean = np.broadcast_to(given.mean, (m, p)).copy()
+        self.sd = np.broadcast_to(given.sd, (m, p))
         self.df = np.full(m, np.inf) if self.problem.df is None else self.problem.df
         self._shared_basis: Basis | None = None
         self._refuse_impossible()
 
     def __len__(self) -> int:
         return len(self.problem)
+
+    def stored(self) -> dict[str, Any]:
+        """All that `from_stored` needs, in NumPy's and Python's own types."""
+        state = {name: getattr(self, name) for name in _STORED}
+        return state | {"problem": {name: getattr(self.problem, name) for name in _STORED_PROBLEM}}
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> "Regions":
+        regions = cls.__new__(cls)
+        vars(regions).update(state, problem=Problem(**state["problem"]), _shared_basis=None)
+        return regions
+
+    @property
+    def obstacle(self) -> str:
+        """Why the limits may leave nothing."""
+        if self.D is None:
+            return "sigma is singular, and none of the points that it allows lies"
+        return "no point x that sigma allows has D @ x"
+
+    def shaped(self, draws: Floats) -> Floats:
+        """(m, n, dimension) points as the user gets them."""
+        if self.D is not None:
+            draws = np.ascontiguousarray(draws[..., self.D.shape[-2] :])
+        return draws.reshape(*self.shape, *draws.shape[1:])
 
     def with_parameters(self, mean: Any, sigma: Any) -> "Regions":
         shape = (*self.shape, self.dimension)
@@ -139,14 +189,14 @@ class Regions:
         lower, upper = self.problem.lower[row, basis.order], self.problem.upper[row, basis.order]
         return Walker(stream, basis.precision, basis.loadings, lower, upper, self.df[row])
 
-    def restore(self, row: int, points: Floats, basis: Basis | None = None) -> None:
+    def restore(self, row: int | slice, points: Floats, basis: Basis | None = None) -> None:
         """Turn standard points, in the order of `basis` if given, into the user's, in place."""
         if basis is not None:
             points[:] = points.take(np.argsort(basis.order), axis=1)
-        points *= self.sd[row]
-        points += self.mean[row]
-        np.maximum(points, self.lower[row], out=points)  # rounding may have crossed a limit
-        np.minimum(points, self.upper[row], out=points)
+        points *= self.sd[row, None]
+        points += self.mean[row, None]
+        np.maximum(points, self.lower[row, None], out=points)  # rounding may have crossed a limit
+        np.minimum(points, self.upper[row, None], out=points)
 
     def name(self, row: int) -> str:
         return entry_name("the region", np.unravel_index(row, self.shape) if self.shape else ())
@@ -159,8 +209,9 @@ class Regions:
             )
         for row, j in np.argwhere(self.problem.width == 0)[:1]:
             held = f"is the constant {self.mean[row, j]}" if self.sd[row, j] == 0 else "varies"
+            which = f"coordinate {j}" if self.D is None else f"row {j} of D @ X"
             raise ValueError(
-                f"{self.name(row)} is empty, or has probability zero: coordinate {j} {held}, and "
+                f"{self.name(row)} is empty, or has probability zero: {which} {held}, and "
                 f"there lower is {self.lower[row, j]} and upper is {self.upper[row, j]}"
             )
         distance = np.maximum(self.problem.lower, -self.problem.upper).max(initial=0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orthants._core.errors import LimitError
+from orthants._core.errors import LimitError, own_errstate
 from orthants._core.problem import Floats
 from orthants._core.scalars import whole_number
 from orthants.truncated._cloud import Cloud
@@ -44,11 +44,21 @@ class Particles:
     steps: Any
     _regions: Regions = field(kw_only=True)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_regions": self._regions.stored()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        regions = state["_regions"]  # older pickles hold the object itself
+        if isinstance(regions, dict):
+            regions = Regions.from_stored(regions)
+        vars(self).update(state, _regions=regions)
+
     def __repr__(self) -> str:
         *batch, n, p = self.points.shape
         return f"Particles(n={n}, p={p}" + (f", batch={tuple(batch)})" if batch else ")")
 
     @property
+    @own_errstate
     def probability(self) -> Any:
         """The estimate of the region's probability, too large by a share near 0.6 `steps` / n."""
         return np.exp(self.log_probability)
@@ -58,6 +68,7 @@ class Particles:
         """The effective sample size of the weights. It does not see dependence between points."""
         return 1 / np.einsum("...k,...k->...", self.weights, self.weights)
 
+    @own_errstate
     def moments(self) -> tuple[Floats, Floats]:
         """The weighted mean and covariance matrix of each region's points."""
         p = self.points.shape[-1]
@@ -68,6 +79,7 @@ class Particles:
             covariances[index] = centred.T @ centred
         return means, covariances
 
+    @own_errstate
     def move(
         self,
         mean: Any,
@@ -135,6 +147,7 @@ class Particles:
         return run.particles()
 
 
+@own_errstate
 def smc(
     n: int,
     mean: Any,

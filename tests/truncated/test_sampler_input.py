@@ -70,7 +70,7 @@ def test_a_zero_variance_gives_a_constant(algorithm):
 @pytest.mark.parametrize(
     ("sigma", "lower", "upper"),
     [
-        (SIGMA, [0, 1], [2, 1]),
+        (np.ones((2, 2)), [0, 1], [0.5, 1]),
         (SIGMA, INF, INF),
         (np.diag([0, 1]), 1, 2),
         (np.ones((2, 2)), [-2, 0], [-1, 1]),
@@ -93,7 +93,7 @@ def test_an_empty_region(sigma, lower, upper, df, algorithm):
         ({"mean": [0, 0, 0]}, "mean has length 3"),
         ({"sigma": [[1, 2], [2, 1]]}, "sigma"),
         ({"upper": -1}, "lower must not exceed upper"),
-        ({"upper": [[1, 1], [1, 0]]}, r"region\[1\] is empty"),
+        ({"lower": [[0, 0], [0, INF]]}, r"region\[1\] is empty"),
         ({"df": -1}, "df"),
         ({"df": None}, "df"),
         ({"seed": "x"}, "seed"),

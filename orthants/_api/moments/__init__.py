@@ -12,10 +12,11 @@ from orthants._api.gradient import differentiate, require_mass
 from orthants._api.moments.methods import summarise
 from orthants._api.results import shortfall_message
 from orthants._core.algorithm import Algorithm
-from orthants._core.errors import AccuracyWarning, warn
+from orthants._core.errors import AccuracyWarning, own_errstate, warn
 from orthants._core.monitor import Monitor
 from orthants._core.problem import Estimate, Floats, Problem
 from orthants._input.arguments import standardise
+from orthants._input.constraints import constrain
 from orthants._input.controls import read_controls
 
 _ROUGH = 1e-2  # of a variance: a doubt that is worth a warning
@@ -28,6 +29,7 @@ class Moments(NamedTuple):
     tvar: Floats
 
 
+@own_errstate
 @shares_sections
 def mtmvnorm(
     mean: ArrayLike,
@@ -35,6 +37,7 @@ def mtmvnorm(
     lower: ArrayLike = -inf,
     upper: ArrayLike = inf,
     *,
+    D: ArrayLike | None = None,
     algorithm: Algorithm | str | None = None,
     maxpts: int | None = None,
     seed: Any = None,
@@ -51,6 +54,7 @@ def mtmvnorm(
     mean : array_like, shape (..., p)
     sigma : array_like, shape (..., p, p)
     {limits}
+    {constraints}
     algorithm, maxpts, seed, n_jobs, progress : optional
         As for `pmvnorm`.
 
@@ -68,7 +72,12 @@ def mtmvnorm(
     array([[0.36338 , 0.18169 ],
            [0.18169 , 0.840845]])
     """
-    given = standardise(lower, upper, mean, None, sigma)
+    rows = 0
+    if D is None:
+        given = standardise(lower, upper, mean, None, sigma)
+    else:
+        joint = constrain(D, lower, upper, mean, None, sigma, joint=True)
+        given, rows = joint.standardise(), joint.rows
     chosen, request = read_controls(algorithm, False, None, None, maxpts, seed, progress)
 
     def solve(problem: Problem) -> Estimate:
@@ -81,9 +90,10 @@ def mtmvnorm(
         return estimate
 
     log_mass, tmean, tvar, doubt = summarise(given, solve)
-    require_mass(np.isfinite(log_mass) * 1.0, given.shape, "it has no moments")
+    require_mass(np.isfinite(log_mass) * 1.0, given.shape, "it is empty and has no moments")
     if (doubt > _ROUGH).any():
         message = "the region is so remote or thin that rounding may spoil tvar: use rtmvnorm"
         warn(message, AccuracyWarning)
-    shape = (*given.shape, given.problem.dimension)
+    shape = (*given.shape, given.problem.dimension - rows)
+    tmean, tvar = np.ascontiguousarray(tmean[:, rows:]), np.ascontiguousarray(tvar[:, rows:, rows:])
     return Moments(tmean.reshape(shape), tvar.reshape(*shape, shape[-1]))

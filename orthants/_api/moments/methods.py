@@ -15,6 +15,7 @@ from numpy.polynomial.legendre import leggauss
 from orthants._api._chain_rule import chain_rule
 from orthants._api.results import unscale
 from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory, memory_limit
 from orthants._core.problem import Estimate, Floats, Problem
 from orthants._input.arguments import Standardised, standardise
 
@@ -23,7 +24,9 @@ _ALWAYS_NARROW = 1e-5  # even across a kink, the rule then errs less than the de
 _MOST_NARROW = 10
 _DUST = 1e-15  # a variance that is rounding
 _FAIR = 1e-5  # of a variance: a doubt that is not worth conditioning
-_MOST_WORK = 2**22  # rows times 2^p, that conditioning may make of one row
+_MOST_WORK = 2**22  # rows times 2^(bounded coordinates), that conditioning may make of one row
+_TOUCHING = 1e-11  # a constant this close to its limits was meant to be within them
+_SCRATCH = 200  # p by p matrices that a row may need, conditioned at twenty nodes
 _FOLDS = 40  # of an exponential density, beyond which nothing is left
 _SHORT, _LEGENDRE, _LAGUERRE = leggauss(4), leggauss(20), laggauss(20)
 
@@ -53,24 +56,35 @@ def summarise(given: Standardised, solve: Differentiate, copies: int = 1) -> Sum
     """In the user's units. Conditioning has made `copies` rows of each of the user's."""
     problem, sd = given.problem, given.sd
     n, p = problem.lower.shape
-    narrowest = _narrow_coordinates(problem)
+    check_memory(16.0 * n * p * p, memory_limit(), f"the covariance of {n} problems", "split it")
     whole = Summary(np.empty(n), np.empty((n, p)), np.empty((n, p, p)), np.empty(n))
-    for j in np.unique(narrowest):
-        part = problem.take(narrowest == j)
-        if j < 0:
-            summary = _by_derivatives(part, solve, copies)
-        else:
-            summary = _by_conditioning(part, j, _across(part, j, *_SHORT), solve, copies)
-        whole.place(narrowest == j, summary, slice(None))
-    cov = whole.cov * (sd[:, :, None] * sd[:, None, :])
-    return whole._replace(mean=given.mean + sd * whole.mean, cov=cov)
+    size = max(memory_limit() // (8 * _SCRATCH * p * p), 1)
+    for start in range(0, n, size):
+        chunk = problem.take(slice(start, start + size))
+        narrowest = _narrow_coordinates(chunk)
+        for j in np.unique(narrowest):
+            (rows,) = np.nonzero(narrowest == j)
+            part = chunk.take(rows)
+            if j < 0:
+                summary = _by_derivatives(part, solve, copies)
+            else:
+                summary = _by_conditioning(part, j, _across(part, j, *_SHORT), solve, copies)
+            whole.place(start + rows, summary, slice(None))
+    whole.cov[...] *= sd[:, :, None] * sd[:, None, :]
+    return whole._replace(mean=given.mean + sd * whole.mean)
+
+
+def _bounded(problem: Problem) -> np.ndarray:
+    return np.isfinite(problem.lower) | np.isfinite(problem.upper)
 
 
 def _narrow_coordinates(problem: Problem) -> np.ndarray:
     """Each row's narrowest coordinate, or -1 if none is narrow."""
     if not (problem.width < _NARROW).any():
         return np.full(len(problem), -1)
-    precision = abs(np.linalg.inv(problem.matrices() + 1e-12 * np.eye(problem.dimension)))
+    bounded, eye = _bounded(problem), np.eye(problem.dimension)
+    corr = np.where(bounded[:, :, None] & bounded[:, None, :], problem.matrices(), eye)
+    precision = abs(np.linalg.inv(corr + 1e-12 * eye))
     offset = np.minimum(abs(np.clip(0, problem.lower, problem.upper)), 1e100)
     # Four nodes follow an exponential ten times farther than they follow the curvature.
     rate = np.sqrt(np.diagonal(precision, 0, 1, 2)) + (precision @ offset[..., None])[..., 0] / 10
@@ -98,22 +112,23 @@ def _by_derivatives(problem: Problem, solve: Differentiate, copies: int) -> Summ
     cov = corr + 2 * corr @ by_sigma @ corr - mean[:, :, None] * mean[:, None, :]
     mean = np.where(possible[:, None], np.clip(mean, problem.lower, problem.upper), mean)
     variances = np.diagonal(cov, 0, 1, 2)
-    if estimate.sampled is not None:  # its derivatives share their noise with P
-        return Summary(log_mass, mean, _symmetric(cov), np.where(variances.min(axis=1) < 0, 1.0, 0))
 
     # A variance is a difference of terms as large as `size`, each as noisy as the probability.
     density = np.maximum(-at_lower, at_upper)
     size = np.minimum(abs(corr) @ density[..., None], 1e100)[..., 0] ** 2
     blur = size * np.minimum(noise, 1e-15 * (4 + size.max(axis=1)))[:, None]
     doubt = np.where(possible, (blur / np.maximum(variances, 0.1 * blur + 1e-300)).max(axis=1), 0)
+    improvable = copies * len(_LAGUERRE[0]) <= _MOST_WORK * 0.5 ** _bounded(problem).sum(axis=1)
+    if estimate.sampled is not None:  # such a row's derivatives share their noise with P
+        doubt = np.where(estimate.sampled > 0, variances.min(axis=1) < 0, doubt)
+        improvable &= estimate.sampled == 0
     summary = Summary(log_mass, mean, _symmetric(cov), doubt)
-    if copies * len(_LAGUERRE[0]) * 2**p <= _MOST_WORK:
-        pressed = np.where(doubt > _FAIR, density.argmax(axis=1), -1)
-        for j in np.unique(pressed[pressed >= 0]):
-            (rows,) = np.nonzero(pressed == j)
-            part = problem.take(rows)
-            rule = _from_limit(part, j, -at_lower[rows, j], at_upper[rows, j])
-            _improve(summary, rows, _by_conditioning(part, j, rule, solve, copies))
+    pressed = np.where(improvable & (doubt > _FAIR), density.argmax(axis=1), -1)
+    for j in np.unique(pressed[pressed >= 0]):
+        (rows,) = np.nonzero(pressed == j)
+        part = problem.take(rows)
+        rule = _from_limit(part, j, -at_lower[rows, j], at_upper[rows, j])
+        _improve(summary, rows, _by_conditioning(part, j, rule, solve, copies))
     return summary
 
 
@@ -172,7 +187,13 @@ def _by_conditioning(
         corr = problem.matrices()
         residual = _covariance_given(corr, j)[:, None, rest[:, None], rest]
         lower, upper = problem.lower[:, None, rest], problem.upper[:, None, rest]
-        given = standardise(lower, upper, corr[:, None, rest, j] * x[..., None], None, residual)
+        centres = corr[:, None, rest, j] * x[..., None]
+        within = np.clip(centres, lower, upper)
+        touching = abs(within - centres) < _TOUCHING * (1 + abs(centres))
+        fixed = (np.diagonal(residual, 0, 2, 3) == 0) & (problem.width[:, j, None, None] == 0)
+        given = standardise(
+            lower, upper, np.where(touching & fixed, within, centres), None, residual
+        )
         others = summarise(given, solve, copies * x.shape[1])
         log_weight += others.log_mass.reshape(x.shape)
         mean[..., rest] = others.mean.reshape(*x.shape, p - 1)
