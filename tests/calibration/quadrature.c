@@ -178,11 +178,11 @@ void normal_range(const real *arguments, real *result) {
 }
 
 /* The integral over the angle that an edge subtends, of the mass beyond it. The point of the edge
- * is h sinh(u) from the foot of the perpendicular. Arguments: h, the two ends, then df in the plane
- * or the height of the edge's face in space (the other is zero, and df is infinite for a normal). */
+ * is h sinh(u) from the foot of the perpendicular. Arguments: h, the two ends, the length, df
+ * (infinite for a normal), and the height of the edge's face in space (zero in the plane). */
 
 static real beyond_edge(real u, const real *arguments) {
-    real df = arguments[3], height = arguments[4], growth = expl(u);
+    real df = arguments[4], height = arguments[5], growth = expl(u);
     real secant = (growth + 1 / growth) / 2, radius = arguments[0] * secant;
     if (height) {
         radius = sqrtl(radius * radius + height * height);
@@ -191,10 +191,20 @@ static real beyond_edge(real u, const real *arguments) {
     return expl(isinf(df) ? -radius * radius / 2 : -df / 2 * log1pl(radius * radius / df)) / secant;
 }
 
+static real along_edge(real offset, const real *arguments) {
+    real h = arguments[0], x = arguments[1] + offset;
+    return beyond_edge(asinhl(x / h), arguments) / hypotl(h, x);
+}
+
 void edge(const real *arguments, real *result) {
+    real radius = hypotl(arguments[0], arguments[1]);
+    if (arguments[3] * (radius + 2 / radius) < 1) { /* so short that its ends would cancel */
+        *result = gauss(along_edge, arguments, 0, arguments[3]) / (2 * PI);
+        return;
+    }
     real a = asinhl(arguments[1] / arguments[0]), b = asinhl(arguments[2] / arguments[0]);
     real peak = a > 0 ? a : b < 0 ? b : 0, breaks[160];
-    real last = isinf(arguments[3]) ? acoshl(coshl(peak) + 11 / arguments[0]) : INFINITY;
+    real last = isinf(arguments[4]) ? acoshl(coshl(peak) + 11 / arguments[0]) : INFINITY;
     int count = 0;
     last = fminl(last, fabsl(peak) + 47);
     breaks[count++] = peak;

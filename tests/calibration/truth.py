@@ -21,6 +21,7 @@ from numpy import inf, longdouble
 SOURCE = Path(__file__).with_name("quadrature.c")
 AVAILABLE = np.finfo(longdouble).eps < 2e-19
 _ROUNDING = 1e-18
+_NO_VARIANCE = Decimal("1e-90")
 
 
 @cache
@@ -97,7 +98,7 @@ def polytope(lower, upper, sigma, df=inf):
     with decimal.localcontext(prec=130):
         cov = [[Decimal(entry) for entry in row] for row in np.asarray(sigma, float).tolist()]
         faces = [
-            (j, sign, Decimal(sign * float(limit)) + Decimal(3 * j + sign + 2).sqrt() * _TIE_BREAK)
+            (j, sign, Decimal(sign * float(limit)) + _tie_break(3 * j + sign))
             for sign, limits in ((1, upper), (-1, lower))
             for j, limit in enumerate(limits)
             if np.isfinite(limit)
@@ -110,7 +111,9 @@ def polytope(lower, upper, sigma, df=inf):
     return terms.sum(), _ROUNDING * (size * (1 + abs(np.log(size))) if size else 0)
 
 
-_TIE_BREAK, _NO_VARIANCE = Decimal("1e-40"), Decimal("1e-90")
+@cache
+def _tie_break(face):
+    return Decimal(face + np.pi).sqrt() * Decimal("1e-40")
 
 
 def _extended(number):
@@ -157,8 +160,8 @@ def _plane_terms(cov, faces, df, height):
             first = sd * max((limit / slope for slope, limit in slopes if slope < 0), default=first)
             last = sd * min((limit / slope for slope, limit in slopes if slope > 0), default=last)
         if first < last:
-            ends = [_extended(abs(distance)), _extended(first), _extended(last)]
-            yield _call("edge", [*ends, df, height]) * (-1 if distance > 0 else 1)
+            edge = map(_extended, (abs(distance), first, last, last - first))
+            yield _call("edge", [*edge, df, height]) * (-1 if distance > 0 else 1)
 
 
 def _space_terms(cov, faces):
