@@ -10,6 +10,7 @@ import numpy as np
 
 from orthants._core.engine import AFFORDABLE_WORK, RADIUS_NODES, Engine
 from orthants._core.problem import Band, Floats, Problem, Request
+from orthants._core.work_cap import WORK_CAP, BeyondCap
 from orthants._dispatch.blocks import block_labels
 
 _MOST_WORK = 1e11
@@ -62,6 +63,8 @@ class Chooser:
             winner = np.where(by_blocks < work, len(engines), winner)
             work = np.minimum(work, by_blocks)
             engines.append(None)
+        if (cap := WORK_CAP.get()) and not cap.sample_beyond and work.max() > allowed:
+            raise BeyondCap
         if len(work) == 1 and work[0] > allowed:
             return [Choice(slice(None), self.sampler)]
         if len(work) == 1 and not (trying and work[0] > trivial):
@@ -162,6 +165,8 @@ def _at_unit_radius(problem: Problem) -> Problem:
 
 def _work_allowed(request: Request) -> float:
     """An accuracy that sampling would need longer to reach buys the others that much longer."""
+    if cap := WORK_CAP.get():
+        return cap.work
     tolerance = max(request.abseps, request.releps)
     if not tolerance:
         return AFFORDABLE_WORK
