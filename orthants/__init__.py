@@ -6,6 +6,7 @@ from orthants._api.probabilities import ar_orthant, ma_orthant, orthant, pmvnorm
 from orthants._api.quantiles import Quantile, qmvnorm, qmvt
 from orthants._api.reconstruction import Cone, Reconstruction, reconstruct
 from orthants._api.results import Probability
+from orthants._api.truncated_law import dtmvnorm, ptmvnorm
 from orthants._core.errors import AccuracyWarning, LimitError
 from orthants._core.memory import set_memory_limit
 from orthants._core.names import publish as _publish
@@ -37,12 +38,14 @@ __all__ = [
     "Sweep",
     "Tree",
     "ar_orthant",
+    "dtmvnorm",
     "ma_orthant",
     "mtmvnorm",
     "orthant",
     "pmvnorm",
     "pmvnorm_grad",
     "pmvt",
+    "ptmvnorm",
     "qmvnorm",
     "qmvt",
     "reconstruct",
