@@ -29,7 +29,10 @@ def block_labels(problem: Problem, corr: Floats | None) -> Indices:
 
 
 def solve_by_blocks(solve: Solver, problem: Problem, request: Request) -> Estimate:
-    """Give `solve` the blocks of all rows, batched by size, and multiply the answers."""
+    """Give `solve` the blocks of all rows, batched by size, and combine the answers.
+
+    A complement is of boxes that are not empty.
+    """
     corr = problem.matrices()
     empty = vanishes = (problem.width == 0).any(axis=1)
     if request.derivatives and empty.any():
@@ -44,6 +47,8 @@ def solve_by_blocks(solve: Solver, problem: Problem, request: Request) -> Estima
         share.abseps, share.releps = request.abseps / sharing, request.releps / sharing
         parts.append((rows, columns, solve(_restrict(problem, corr, rows, columns), share)))
 
+    if request.complement:
+        return _unite(parts, len(problem), problem.dimension, request.derivatives)
     product = _multiply(parts, empty, problem.dimension, request.derivatives)
     product.value[vanishes] = product.error[vanishes] = 0
     return product
@@ -95,14 +100,7 @@ def _multiply(parts: list[Part], empty: NDArray[np.bool_], p: int, derivatives: 
         np.add.at(whole.scale, rows, part.scale)
         np.multiply.at(fraction, rows, value / top)
         np.add.at(whole.error, rows, part.error / top + 2.3e-16 * (value > 0))
-        whole.trouble = whole.trouble or part.trouble
-        whole.algorithm = part.algorithm
-        if part.sampled is not None:
-            whole.sampled = np.zeros(n) if whole.sampled is None else whole.sampled
-            np.maximum.at(whole.sampled, rows, part.sampled)
-        if part.spread is not None:
-            whole.spread = np.zeros(n) if whole.spread is None else whole.spread
-            np.hypot.at(whole.spread, rows, part.spread / top)
+        _note(whole, rows, part, 1 / np.maximum(top, 1e-300))
     extreme = ~((bound > 1e-250) & (bound < 1e250))
     bound[extreme] = 1
     whole.scale[extreme] += log_bound[extreme]
@@ -112,27 +110,77 @@ def _multiply(parts: list[Part], empty: NDArray[np.bool_], p: int, derivatives: 
     if whole.spread is not None:
         whole.spread *= bound
     if derivatives:
-        _product_rule(parts, whole)
+        inverses = [
+            np.divide(1, e.value, out=np.zeros(len(r)), where=e.value > 0) for r, _, e in parts
+        ]
+        _product_rule(parts, whole, inverses, whole.value, np.ones(n))
     return whole
 
 
-def _product_rule(parts: list[Part], whole: Estimate) -> None:
-    """Derivatives of the logarithm add over blocks."""
+def _note(whole: Estimate, rows: Indices, part: Estimate, spread_factor: Floats) -> None:
+    """Pass on what a block says of how it was solved."""
+    n = len(whole.value)
+    whole.trouble = whole.trouble or part.trouble
+    whole.algorithm = part.algorithm
+    if part.sampled is not None:
+        whole.sampled = np.zeros(n) if whole.sampled is None else whole.sampled
+        np.maximum.at(whole.sampled, rows, part.sampled)
+    if part.spread is not None:
+        whole.spread = np.zeros(n) if whole.spread is None else whole.spread
+        np.hypot.at(whole.spread, rows, part.spread * spread_factor)
+
+
+@np.errstate(divide="ignore", under="ignore", invalid="ignore")
+def _unite(parts: list[Part], n: int, p: int, derivatives: bool) -> Estimate:
+    """The chance of leaving any block, -expm1(sum(log1p(-q))), from that of leaving each."""
+    whole = blank_estimate(n, p, derivatives)
+    height, log_stay, total = np.full(n, -np.inf), np.zeros(n), np.zeros(n)
+    for rows, _, part in parts:
+        np.maximum.at(height, rows, np.log(np.maximum(part.value, 0) + part.error) + part.scale)
+    tiny = (height < -300) & (height > -np.inf)  # then the chances simply add
+    whole.scale[tiny] = np.floor(height[tiny])
+    units, stays = [], []
+    for rows, _, part in parts:
+        shift = np.minimum(part.scale - whole.scale[rows], 709)
+        unit, value = np.exp(shift), np.maximum(part.value, 0)
+        leave = np.where(tiny[rows], 0, np.minimum(value * unit, 1))
+        np.add.at(total, rows, value * unit)
+        np.add.at(log_stay, rows, np.log1p(-leave))
+        np.add.at(whole.error, rows, (part.error + 2.3e-16 * (2 + abs(shift)) * value) * unit)
+        _note(whole, rows, part, unit)
+        units.append(unit)
+        stays.append(1 - leave)
+    whole.value = np.where(tiny, total, 0.0 - np.expm1(log_stay))
+    if derivatives:
+        inverses = [np.where(s > 0, u / s, 0) for u, s in zip(units, stays, strict=True)]
+        _product_rule(parts, whole, inverses, np.exp(log_stay), -np.exp(whole.scale))
+    return whole
+
+
+def _product_rule(
+    parts: list[Part], whole: Estimate, inverses: list[Floats], product: Floats, cross: Floats
+) -> None:
+    """Derivatives of the logarithm of the `product` add over blocks.
+
+    `inverses` turn a block's derivatives into those, and `cross` is the factor on their products.
+    """
     assert whole.d_lower is not None
     assert whole.d_upper is not None
-    inverses = [np.divide(1, e.value, out=np.zeros(len(r)), where=e.value > 0) for r, _, e in parts]
     for (rows, columns, part), inverse in zip(parts, inverses, strict=True):
+        assert part.d_lower is not None
+        assert part.d_upper is not None
         whole.d_lower[rows[:, None], columns] = part.d_lower * inverse[:, None]
         whole.d_upper[rows[:, None], columns] = part.d_upper * inverse[:, None]
     if all(part.d_corr is not None for _, _, part in parts):
         # The derivative in a correlation is the mixed derivative in the two means.
         d_shift = whole.d_lower + whole.d_upper
-        d_corr = d_shift[:, :, None] * d_shift[:, None, :]
+        d_corr = d_shift[:, :, None] * (cross[:, None] * d_shift)[:, None, :]
         for (rows, columns, part), inverse in zip(parts, inverses, strict=True):
+            assert part.d_corr is not None
             cells = rows[:, None, None], columns[:, :, None], columns[:, None, :]
             d_corr[cells] = part.d_corr * inverse[:, None, None]
-        whole.d_corr = d_corr * whole.value[:, None, None]
+        whole.d_corr = d_corr * product[:, None, None]
     else:
         whole.d_corr = None
-    whole.d_lower *= whole.value[:, None]
-    whole.d_upper *= whole.value[:, None]
+    whole.d_lower *= product[:, None]
+    whole.d_upper *= product[:, None]

@@ -13,7 +13,10 @@ from orthants._core.memory import check_memory
 from orthants._core.problem import Band, Estimate, Problem, Request, blank_estimate, gather
 from orthants._dispatch.blocks import is_simple, solve_by_blocks
 from orthants._dispatch.choice import Choice, Chooser, takes
-from orthants._dispatch.complement import by_subtraction
+from orthants._dispatch.complement import precisely, roughly
+from orthants._dispatch.complement.exits import by_first_exits
+from orthants._dispatch.complement.logarithm import for_logarithm
+from orthants._dispatch.complement.subtraction import by_subtraction
 from orthants._dispatch.table import ENGINES
 from orthants.engines.sweep import Sweep
 from orthants.engines.univariate import UnivariateEngine
@@ -23,6 +26,14 @@ def solve(problem: Problem, request: Request, algorithm: Algorithm = AUTOMATIC) 
     """Solve a validated problem, normal or t."""
     if not len(problem):
         return blank_estimate(0, problem.dimension, request.derivatives)
+    if request.log:
+        engine = engine_of(algorithm)
+        if engine is None or engine.gives_full_precision or problem.dimension == 1:
+            return for_logarithm(partial(_solve, algorithm=algorithm), problem, request, not engine)
+    return _solve(problem, request, algorithm)
+
+
+def _solve(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
     if problem.df is not None and (problem.delta is not None or problem.df.max() == np.inf):
         return _solve_by_family(problem, request, algorithm)
     return _solve_one_family(problem, request, algorithm)
@@ -39,6 +50,7 @@ _DISPATCHER = Dispatcher(solve, over_radius)
 _ENGINES = {engine.algorithm: engine(_DISPATCHER) for engine in ENGINES}
 _UNIVARIATE = UnivariateEngine(_DISPATCHER)
 _CHOOSER = Chooser(_ENGINES.values())
+_FAIR = 1e-10  # a relative error that is not worth a hundred more sweeps
 _DIRECT = Sweep()  # stands for the kernels of one and two dimensions too
 
 
@@ -91,11 +103,11 @@ def _solve_one_family(problem: Problem, request: Request, algorithm: Algorithm) 
     if isinstance(corr, Band):
         p, engine = problem.dimension, engine_of(algorithm)
         if p > 2 and not problem.width.all():
-            if request.complement:
-                return by_subtraction(partial(solve, algorithm=algorithm), problem, request)
-            rows = np.flatnonzero(problem.width.all(axis=1))
-            parts = [(rows, solve(problem.take(rows), request, algorithm))]
-            return _named(gather(len(problem), parts), algorithm)
+            filled = problem.width.min(axis=1) > 0
+            parts = [(filled, solve(problem.take(filled), replace(request, log=False), algorithm))]
+            estimate = gather(len(problem), parts)
+            estimate.value[~filled] = request.complement
+            return _named(estimate, algorithm)
         if p > 2 and (engine is None or engine.takes_bands):
             return _solve_block(problem, request, algorithm)
         check_memory(8.0 * len(corr) * p * p, request.memory, "the full matrix", "use Tree()")
@@ -104,9 +116,13 @@ def _solve_one_family(problem: Problem, request: Request, algorithm: Algorithm) 
     if is_simple(problem, corr if problem.df is None else None):
         return _solve_block(problem, request, algorithm)
     by_blocks = partial(solve_by_blocks, partial(_solve_block, algorithm=algorithm))
-    if request.complement:
-        return _named(by_subtraction(by_blocks, problem, request), algorithm)
-    return _named(by_blocks(problem, request), algorithm)
+    if not request.complement or problem.width.all():
+        return _named(by_blocks(problem, request), algorithm)
+    filled = problem.width.min(axis=1) > 0
+    parts = [(~filled, by_subtraction(by_blocks, problem.take(~filled), request))]
+    if filled.any():
+        parts.append((filled, by_blocks(problem.take(filled), request)))
+    return _named(gather(len(problem), parts), algorithm)
 
 
 def _named(estimate: Estimate, algorithm: Algorithm) -> Estimate:
@@ -158,9 +174,10 @@ def _run_chosen(
     if engine is not None:
         algorithm, request = _settings(engine, problem, request, automatic)
         return _run(problem, request, algorithm)
+    by_radius = partial(over_radius, algorithm=automatic)
     if request.complement:
-        return by_subtraction(partial(over_radius, algorithm=automatic), problem, request)
-    return over_radius(problem, request, automatic)
+        return precisely(by_radius, by_radius, problem, request)
+    return by_radius(problem, request)
 
 
 def _run(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
@@ -169,14 +186,47 @@ def _run(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
     if p < engine.least_dimension:
         engine = _UNIVARIATE if p == 1 else _ENGINES[Sweep]
     if request.complement and not (engine.gives_complement and takes(engine, problem)):
-        return by_subtraction(partial(_run, algorithm=algorithm), problem, request)
-    if takes(engine, problem):
+        estimate = _complement(engine, problem, request, algorithm)
+    elif takes(engine, problem):
         estimate = engine.solve(problem, algorithm, request)
     else:
         estimate = over_radius(problem, request, _DIRECT if p == 1 else algorithm)
     if engine.samples and request.derivatives:
         estimate.sampled = np.ones(len(problem))
     estimate.algorithm = algorithm
+    return estimate
+
+
+def _complement(
+    engine: Engine, problem: Problem, request: Request, algorithm: Algorithm
+) -> Estimate:
+    """For an engine that does not give this problem's complement by itself."""
+    run = partial(_run, algorithm=algorithm)
+    if problem.dimension == 1:
+        return by_first_exits(run, problem, request)
+    if not engine.gives_full_precision:
+        return roughly(run, problem, request)
+    if problem.df is None:
+        # A part of a structured matrix may have lost the structure.
+        general = algorithm if engine.gives_curve else AUTOMATIC
+        solve_rare = partial(by_first_exits, partial(solve, algorithm=general))
+    elif problem.delta is None and engine.gives_curve:
+        solve_rare = partial(_rare_central_t, engine, algorithm)
+    else:
+        solve_rare = partial(over_radius, algorithm=algorithm)
+    return precisely(run, solve_rare, problem, request)
+
+
+def _rare_central_t(
+    engine: Engine, algorithm: Algorithm, problem: Problem, request: Request
+) -> Estimate:
+    from orthants._dispatch.complement.faces import by_faces
+
+    estimate = by_faces(engine.curve, problem, request)
+    allowed = max(request.releps, _FAIR) - 1e-13 * estimate.scale
+    rows = np.flatnonzero(~(estimate.error <= allowed * estimate.value))
+    if len(rows):
+        estimate.place(rows, over_radius(problem.take(rows), request, algorithm))
     return estimate
 
 

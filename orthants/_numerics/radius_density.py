@@ -1,4 +1,4 @@
-"""The density of x = log S, where S = sqrt(chi-square(df) / df)."""
+"""The density of x = log S, where S = sqrt(chi-square(df) / df), and that of Student's t."""
 
 import math
 
@@ -41,3 +41,15 @@ def span(df: float, depth: float) -> tuple[float, float]:
         for _ in range(2):
             left, right = (y - (math.expm1(y) - y - excess) / math.expm1(y) for y in (left, right))
     return left / 2, right / 2
+
+
+def beta_reciprocal(df: Floats) -> Floats:
+    """1 / B(df / 2, 1 / 2), without the cancellation of log-gammas at large df."""
+    growth = np.exp((df * np.log1p(1 / df) - 1) / 2) * np.sqrt((df + 1) / (2 * np.pi))
+    return peak_density(df) / peak_density(df + 1) * growth
+
+
+def log_kernel(t: Floats, df: Floats) -> Floats:
+    """log(1 + t^2 / df)."""
+    ratio = abs(t) / np.sqrt(df)
+    return np.where(ratio < 1e100, np.log1p(ratio * ratio), 2 * np.log(abs(t)) - np.log(df))

@@ -34,14 +34,15 @@ def integrate(problem: Problem, solve_normal: Solver, request: Request) -> Estim
     bytes_per_row = 32 * MOST_NODES * p * (4 + (p if len(problem.corr) > 1 else 0))
     group = int(np.clip(request.memory // bytes_per_row, 1, _MOST_ROWS_AT_ONCE))
     inner = request.for_part(
-        abseps=request.abseps / 4, releps=request.releps / 4, derivatives=False
+        abseps=request.abseps / 4, releps=request.releps / 4, derivatives=False, log=False
     )
     integrals: list[Integral] = []
     trouble, used = "", None
     for start in range(0, len(problem), group):
         normal = _NormalRows(problem.take(slice(start, start + group)), solve_normal, inner)
         with np.errstate(all="ignore"):  # logarithms of zero are ordinary values here
-            searches = [_integral(row, request) for row in integrands(normal.problem)]
+            rows = integrands(normal.problem, request.complement)
+            searches = [_integral(row, request) for row in rows]
             integrals += run_in_lockstep(searches, normal.logs)
         trouble, used = trouble or normal.trouble, normal.used
         request.monitor.tick(len(integrals) / len(problem))
@@ -84,7 +85,7 @@ class _NormalRows:
         log_value = np.log(np.maximum(estimate.value, 0)) + estimate.scale
         log_error = np.log(estimate.error) + estimate.scale
         # An engine that gives up on a hopeless row must not spoil the others.
-        ceiling = log_ceiling(lower, upper)
+        ceiling = log_ceiling(lower, upper, self.request.complement)
         log_value = np.where(log_error < ceiling, log_value, np.fmin(log_value, ceiling))
         log_error = np.fmin(log_error, ceiling)
         roundings = 2 + 2 * abs(log_value) + fall(x, t.df)

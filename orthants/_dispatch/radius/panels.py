@@ -60,9 +60,12 @@ def _support(row: Integrand) -> Floats:
 
 def _survey(row: Integrand) -> Search[tuple[Floats, Floats]]:
     """Points that pin the peak down and reach past all the mass, with `_sample` at each."""
-    start, spread = _peak_of_ceiling(row), min(1, row.df**-0.5)
-    spread = max(spread, 4 * EPSILON * abs(start))
-    support = _support(row)
+    if row.complement:
+        support = np.concatenate([row.peaks_of_faces(), _support(row)])
+        start = float(support[0])
+    else:
+        start, support = _peak_of_ceiling(row), _support(row)
+    spread = max(min(1, row.df**-0.5), 4 * EPSILON * abs(start))
     new = np.append(start + spread * np.array([-16, -4, -1, 0, 1, 4]), support)
     x, logs = np.empty(0), np.empty((2, 0))
     for _ in range(_MOST_ROUNDS):
@@ -100,12 +103,16 @@ def _bounded(x: Floats, logs: Floats) -> tuple[Floats, Floats]:
     return ends, np.concatenate([logs[:, :-1, None], inside, logs[:, 1:, None]], axis=2)
 
 
-def _sums(ends: Floats, logs: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
+def _sums(
+    row: Integrand, ends: Floats, logs: Floats, scale: float
+) -> tuple[Floats, Floats, Floats]:
     """Each panel's integral, the error of its rows, and that of the rule."""
     values, errors = np.exp(logs - scale)
     width = ends[:, 1] - ends[:, 0]
     filled = ~np.isnan(values[:, 1])
     highest = (values + errors)[:, [0, -1]].max(axis=1)
+    if row.complement:  # between the faces' peaks, each face's term is highest at an end
+        highest *= 4 * len(row.lower)
     # A node is off by a rounding of x, which matters on a steep slope.
     jitter = EPSILON * abs(ends).max(axis=1) * np.ptp(values, axis=1)
     return (
@@ -121,7 +128,7 @@ def integrate_on_panels(row: Integrand, abseps: float, releps: float) -> Search[
         scale = float(np.nanmax(logs))
         if scale == -np.inf:
             return Integral(0.0, 0.0, 0.0)
-        values, noise, misfit = _sums(ends, logs, scale)
+        values, noise, misfit = _sums(row, ends, logs, scale)
         allowed = max(
             max(releps / 2, 4 * FULL_PRECISION) * values.sum(),
             min(abseps / 2 * math.exp(min(-scale, 700)), values.sum() / 100),

@@ -49,6 +49,9 @@ def _beyond(row: Integrand, x: Floats, logs: Floats, scale: float) -> Floats:
     most_outer = np.logaddexp(*logs[:, 1])
     # log g is concave in s, so outside two nodes it lies below the line through them.
     line = most_outer + (most_outer - least_inner) * np.expm1(ahead - x[1]) / -np.expm1(x[0] - x[1])
+    if row.complement:  # unless delta moves the region, a wider one is left less often
+        widens = x[1] > x[0] and row.lower.max() <= 0 <= row.upper.min()
+        line = most_outer if widens and not row.noncentrality else 0.0
     log_terms = row.log_density(ahead) + np.fmin(line, row.log_ceiling(ahead)) - scale
     terms = np.exp(log_terms)
     if log_terms[-1] > -np.inf:
@@ -95,6 +98,10 @@ def _first_nodes(row: Integrand, step: float, tolerance: float) -> tuple[int, in
     """The first and last node to try, and whether `_head` is to sum those further left."""
     centre = row.centre()
     left, right = span(row.df, math.log(10 / tolerance))
+    if row.complement and row.noncentrality:
+        peaks = row.peaks_of_faces()
+        centre = float(peaks[0])
+        left, right = min(left, peaks.min() - centre), max(right, peaks.max() - centre)
     limits = np.concatenate([row.lower, row.upper])
     speed = min(np.hypot.reduce(limits[np.isfinite(limits)], initial=1e-300), 1e308)
     polynomial = min(-math.log(speed) - math.log1p(row.noncentrality / 2) - centre, -0.5)

@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy import special
 
 from orthants._core.problem import Estimate, Floats, Problem
-from orthants._numerics.radius_density import peak_density
+from orthants._numerics.radius_density import beta_reciprocal, log_kernel
 
 EPSILON = 2.0**-52
 _LEGENDRE = leggauss(16)
@@ -36,23 +36,11 @@ def solve(problem: Problem) -> Estimate:
     return Estimate(answers[0], answers[1], answers[2])
 
 
-def _beta_reciprocal(df: Floats) -> Floats:
-    """1 / B(df / 2, 1 / 2), without the cancellation of log-gammas at large df."""
-    growth = np.exp((df * np.log1p(1 / df) - 1) / 2) * np.sqrt((df + 1) / (2 * np.pi))
-    return peak_density(df) / peak_density(df + 1) * growth
-
-
-def _log_kernel(t: Floats, df: Floats) -> Floats:
-    """log(1 + t^2 / df)."""
-    ratio = abs(t) / np.sqrt(df)
-    return np.where(ratio < 1e100, np.log1p(ratio * ratio), 2 * np.log(abs(t)) - np.log(df))
-
-
 def _tail(t: Floats, df: Floats) -> tuple[Floats, Floats]:
     """P(T > t) for t >= 0, as a value and the logarithm of its scale."""
-    log_kernel = _log_kernel(t, df)
+    kernel = log_kernel(t, df)
     value, scale = np.zeros_like(t), np.zeros_like(t)
-    deep = (df / 2 * log_kernel > 40) | (log_kernel > 40)
+    deep = (df / 2 * kernel > 40) | (kernel > 40)
     # Each incomplete beta function gets whichever of x and 1 - x is known to relative accuracy.
     n = np.minimum(df, _NORMAL_DF)
     outer = ~deep & (t * t >= n)
@@ -66,9 +54,9 @@ def _tail(t: Floats, df: Floats) -> tuple[Floats, Floats]:
         # With x = df / (df + t^2), I_x(a, 1/2) = x^a / (a B) * E (1 - x exp(-V / a))^(-1/2) for
         # an exponential V, and here that is smooth in V.
         n, (nodes, weights) = df[deep], _LAGUERRE
-        smooth = (-np.expm1(-log_kernel[deep, None] - 2 * nodes / n[:, None])) ** -0.5
-        value[deep] = (smooth * weights).sum(axis=1) * _beta_reciprocal(n) / n
-        scale[deep] = -n / 2 * log_kernel[deep]
+        smooth = (-np.expm1(-kernel[deep, None] - 2 * nodes / n[:, None])) ** -0.5
+        value[deep] = (smooth * weights).sum(axis=1) * beta_reciprocal(n) / n
+        scale[deep] = -n / 2 * kernel[deep]
     return value, scale
 
 
@@ -81,10 +69,10 @@ def _rounding(value: Floats, scale: Floats) -> Floats:
 def _narrow(near: Floats, _: Floats, width: Floats, df: Floats) -> tuple[Floats, ...]:
     nodes, weights = _LEGENDRE
     t = near[:, None] + width[:, None] / 2 * (nodes + 1)
-    log_density = -(df[:, None] + 1) / 2 * _log_kernel(t, df[:, None])
+    log_density = -(df[:, None] + 1) / 2 * log_kernel(t, df[:, None])
     top = log_density.max(axis=1)
     mean = (np.exp(log_density - top[:, None]) * weights).sum(axis=1) / 2
-    value = mean * _beta_reciprocal(df) / np.sqrt(df)
+    value = mean * beta_reciprocal(df) / np.sqrt(df)
     extreme = (width > 0) & (abs(np.log(width)) > 200)
     value, scale = (
         np.where(extreme, value, value * width),
