@@ -10,6 +10,8 @@ from orthants._core.errors import AccuracyWarning, own_errstate, warn
 from orthants._core.problem import Estimate, Floats, Request
 
 NORMAL_COMPLETION = "Normal Completion"
+_ROUNDING = 2.3e-16
+_SMALLEST = 5e-324
 
 
 class Probability(float):
@@ -60,11 +62,11 @@ def report(
         return (values, errors) if return_error else values
 
     value, error, scale = estimate.value.item(), estimate.error.item(), estimate.scale.item()
-    if log or not (value > 0 and error <= 1 and -690 < scale <= 0):
+    if log or not (value > 1e-7 * bool(scale) and error <= 1 and -690 < scale <= 0):
         value, error = (array.item() for array in unscale(estimate, log))
     elif scale:
         factor = float(np.exp(scale))
-        value, error = value * factor, error * factor
+        value, error = value * factor, (error + _ROUNDING * value) * factor
     spread = None
     if estimate.spread is not None:
         spread = estimate.spread.item() * math.exp(scale)
@@ -81,15 +83,17 @@ def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
         if log:
             logarithm = np.minimum(np.log(value) + estimate.scale, 0.0)
             relative = np.where(error > 0, error / value, 0.0)
-            rounding = np.where(value > 0, 2.3e-16 * abs(logarithm), 0.0)
+            rounding = np.where(value > 0, _ROUNDING * abs(logarithm), 0.0)
             # An error as large as the value leaves no lower bound, unless it is the scale's own.
             of_scale = (relative >= 0.5) & (relative < -1e-5 * estimate.scale)
             downward = -np.log1p(-np.minimum(relative, 1.0))
             return logarithm, np.where(of_scale, relative, downward) + rounding
         factor = np.exp(estimate.scale)
+        scaled = (estimate.scale != 0) & (value > 0)
+        error = error + _ROUNDING * value * scaled
         # An error far above its value can outlast the factor's underflow.
         error = np.where(factor > 1e-300, error * factor, np.exp(np.log(error) + estimate.scale))
-        return np.minimum(value * factor, 1.0), np.fmin(error, 1.0)
+        return np.minimum(value * factor, 1.0), np.fmin(error + _SMALLEST * scaled, 1.0)
 
 
 def shortfall_message(estimate: Estimate, request: Request) -> str:
@@ -113,7 +117,10 @@ def _shortfall(estimate: Estimate, wanted: Any) -> str:
         short &= error > wanted.abseps
     if not short.any():
         return NORMAL_COMPLETION
-    if wanted.abseps:
+    if getattr(wanted, "log", False):  # both tolerances are then absolute errors of the logarithm
+        reached = unscale(estimate, log=True)[1][short].max()
+        message = f"Completion with error > abseps and releps: reached {reached:.2g} in the log"
+    elif wanted.abseps:
         message = f"Completion with error > abseps: reached {error[short].max():.2g}"
     else:
         with np.errstate(divide="ignore"):

@@ -18,7 +18,6 @@ from orthants._api.results import Probability, report, shortfall_message
 from orthants._core.algorithm import Algorithm
 from orthants._core.errors import own_errstate
 from orthants._core.memory import check_memory, memory_limit
-from orthants._core.monitor import Monitor
 from orthants._core.problem import Estimate, Floats
 from orthants._input.arguments import (
     Standardised,
@@ -56,7 +55,7 @@ class _Law:
         n = math.prod(self.shape)
         check_memory(64.0 * n * p, memory_limit(), f"a batch of {n} points", "split it")
 
-        self._n_jobs, self._progress = controls.pop("n_jobs"), controls["progress"]
+        self._n_jobs = controls.pop("n_jobs")
         self._algorithm, self.request = read_controls(**controls)
         # An error that is relative in each term is at most absolute in a probability.
         self._releps = max(self.request.abseps, self.request.releps) / 2
@@ -71,7 +70,7 @@ class _Law:
             releps=self._releps,
             complement=False,
             log=False,
-            monitor=Monitor(self._progress),
+            monitor=self.request.monitor.afresh(),
         )
         return estimate_rows(given.problem, self._algorithm, request, self._n_jobs)
 

@@ -3,7 +3,7 @@
 By Plackett's identity, the derivative in a correlation rho is a sum over the pair's corners (a, b)
 of their density, exp(-q / 2) / (2 pi sqrt(1 - rho^2)), times a conditional probability. Over a
 range of rho that integrates to at most exp(-least q / 2) times the range of asin(rho) / (2 pi). A
-corner's slice lies in the box, so q may be raised to the box's squared distance in any coordinate.
+corner's slice lies in the box, so q may be raised to the box's squared distance from the centre.
 """
 
 from itertools import product
@@ -15,6 +15,7 @@ from orthants._input.arguments import RoundedProblem
 
 _CHUNK = 2**18  # pairs at a time
 _FAR = 1e150
+_ASCENTS = 60
 
 
 def widen(estimate: Estimate, problem: Problem) -> None:
@@ -46,8 +47,7 @@ def _log_change(problem: Problem, departure: Floats) -> Floats:
     angle = np.arcsin(rho)
     log_angle = np.log(np.maximum(np.arcsin(high) - angle, angle - np.arcsin(low)) / (2 * np.pi))
     log_stretch = np.log(np.diagonal(departure, 0, 1, 2) / 2)
-    distance = np.maximum(problem.lower, -problem.upper).max(axis=1, keepdims=True)
-    floor = np.clip(distance, 0, _FAR) ** 2
+    floor = _squared_distance(problem, departure)[:, None]
     df = np.inf if problem.df is None else problem.df[:, None]
     noncentral = False if problem.delta is None else problem.delta.any(axis=1, keepdims=True)
 
@@ -73,3 +73,26 @@ def _log_change(problem: Problem, departure: Floats) -> Floats:
     if not terms:
         return np.full(len(problem), -np.inf)
     return logsumexp(np.concatenate(terms, axis=1), axis=1)
+
+
+def _squared_distance(problem: Problem, departure: Floats) -> Floats:
+    """At most the least Mahalanobis form in the box, under any matrix within `departure`.
+
+    Any weights w give a half-space that holds the box. Greedy ascent on the dual finds good ones.
+    """
+    n, p = problem.lower.shape
+    lower, upper = np.clip([problem.lower, problem.upper], -_FAR, _FAR)
+    corr, rows = np.broadcast_to(problem.matrices(), (n, p, p)), np.arange(n)
+    weights, point = np.zeros((2, n, p))
+    for _ in range(_ASCENTS):
+        free = point - weights
+        steps = np.clip(free, lower, upper) - free - weights
+        if not steps.any():
+            break
+        k = abs(steps).argmax(axis=1)
+        weights[rows, k] += steps[rows, k]
+        point += corr[rows, k] * steps[rows, k, None]
+    reach = np.maximum((weights * np.where(weights > 0, lower, upper)).sum(axis=1), 0)
+    doubt = (departure * abs(weights)[:, None]).sum(axis=2) + 1e-14 * abs(weights)
+    variance = (weights * point + abs(weights) * doubt).sum(axis=1)
+    return np.nan_to_num(reach / variance * reach, posinf=0)

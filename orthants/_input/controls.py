@@ -12,6 +12,7 @@ from orthants._core.scalars import flag, one_of, real_number, whole_number
 from orthants._dispatch.table import ENGINES
 
 _BY_NAME = {engine.algorithm.__name__.lower(): engine.algorithm for engine in ENGINES}
+_ADVICE = "abseps would shorten this"
 
 
 def read_controls(
@@ -25,7 +26,8 @@ def read_controls(
     complement: bool = False,
 ) -> tuple[Algorithm, Request]:
     """The algorithm with the keywords merged into its fields, and the request to go with it."""
-    request = Request(monitor=Monitor(None if progress is None else bool(progress)))
+    advice = _ADVICE if algorithm is None and abseps is None and releps is None else ""
+    request = Request(monitor=Monitor(None if progress is None else bool(progress), advice))
     request.log, request.complement = bool(log), flag("complement", complement)
     if seed is not None:
         request.seed = _read_seed(seed)

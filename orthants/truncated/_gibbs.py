@@ -16,6 +16,7 @@ MOST_SWEEPS = 10**15
 RESCUE_BURN_IN, RESCUE_THINNING = 300, 5
 # A chain of at least so many draws is stuck if it is worth fewer independent ones than this.
 LEAST_JUDGED, LEAST_WORTH = 30, 10
+CRAMPED = 1e-3  # a conditional variance under which moves along coordinates get nowhere
 
 
 @own_errstate
@@ -37,7 +38,8 @@ def gibbs(
     """A Gibbs chain on a truncated normal or t distribution (Geweke 1991, Robert 1995).
 
     A sweep draws each coordinate given the others. Successive draws are dependent, the more so
-    the stronger the correlations.
+    the stronger the correlations. Under a nearly singular matrix, a sweep also moves along the
+    columns of the Cholesky factor.
 
     Parameters
     ----------
@@ -96,7 +98,10 @@ def gibbs(
                 point = starts[row, basis.order]
                 _check_support(point, basis)
             walker = regions.walker(row, basis, chance.stream)
-            walker.walk(point, draws[row], burn_in, thinning, along_directions=False)
+            cramped = bool(basis.precision.diagonal().max() * CRAMPED > 1)
+            if cramped:
+                walker.aim(basis.root[: basis.rank])
+            walker.walk(point, draws[row], burn_in, thinning, along_directions=cramped)
             regions.restore(row, draws[row], basis)
             if stuck is None and n >= LEAST_JUDGED and _is_stuck(regions, row, draws[row]):
                 stuck = row

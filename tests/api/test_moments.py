@@ -131,3 +131,15 @@ def test_narrow_limits_that_pin_down_a_singular_vector(width):
     moments = mtmvnorm(np.zeros(3), 1.5 * np.eye(3) - 0.5, lower, upper)
     assert moments.tmean == near([-6, 1.2, 4.8], abs=2 * width + 1e-10)
     assert moments.tvar == near(0, abs=1e-5)
+
+
+def test_a_sampled_row_leaves_its_neighbour_alone():
+    sigma = truth.random_correlation(np.random.default_rng(1), 30)
+    lower, upper = np.full((2, 30), -inf), np.full((2, 30), inf)
+    lower[0, 0], lower[1], upper[1] = 1000, -1, 1
+    batch = mtmvnorm(0, sigma, lower, upper, maxpts=2000).tvar
+    for row in range(2):
+        assert np.array_equal(
+            batch[row], mtmvnorm(0, sigma, lower[row], upper[row], maxpts=2000).tvar
+        )
+    assert batch[0, 0, 0] == near(1e-6 - 6e-12 + 50e-18, rel=1e-8)  # the asymptotic series

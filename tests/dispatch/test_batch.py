@@ -1,17 +1,22 @@
 """Batches, workers, progress and interruption."""
 
+import io
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy import inf
 
 from orthants import Sweep, pmvnorm, pmvnorm_grad, pmvt
+from orthants._core import monitor
+from orthants._core.problem import Problem, Request, blank_estimate
+from orthants._dispatch import batch
 from tests import truth
 
 
@@ -61,30 +66,49 @@ def test_one_problem_has_the_same_bits_for_any_number_of_threads(function, p, lo
 
 
 def test_calls_from_several_threads_do_not_meet():
-    batch = mixed_batch(40)
+    given = mixed_batch(40)
     with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(lambda _: pmvnorm(**batch).tobytes(), range(12)))
-    assert set(results) == {pmvnorm(**batch).tobytes()}
+        results = list(pool.map(lambda _: pmvnorm(**given).tobytes(), range(12)))
+    assert set(results) == {pmvnorm(**given).tobytes()}
 
 
 ON_A_CLUSTER = """
-import joblib
+import signal, threading, time
+import joblib, numpy as np
 from distributed import Client, LocalCluster, get_task_stream
 from orthants import pmvnorm
 from tests.dispatch.test_batch import mixed_batch
+from tests.truth import random_correlation
 
 options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 with LocalCluster(n_workers=2, **options) as cluster, Client(cluster), get_task_stream() as stream:
     with joblib.parallel_config(backend="dask"):
+        def busy():
+            return any(w.processing for w in list(cluster.scheduler.workers.values()))
+
+        def interrupt():
+            while not busy():
+                time.sleep(0.05)
+            time.sleep(1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Thread(target=interrupt).start()
+        corr = random_correlation(np.random.default_rng(1), 60)
+        try:  # each row would take hours
+            pmvnorm(upper=np.ones((8, 60)), corr=corr, abseps=1e-15, maxpts=10**11, n_jobs=-1)
+        except KeyboardInterrupt:
+            while busy():
+                time.sleep(0.05)
         values = pmvnorm(**mixed_batch(), n_jobs=-1)
 print(len(stream.data), values.tobytes().hex())
 """
 
 
-def test_a_batch_runs_on_a_dask_cluster():
+def test_a_dask_cluster_stops_on_ctrl_c_and_runs_the_next_batch():
     # In a process of its own, since a cluster leaves threads and finalisers behind.
     command, root = [sys.executable, "-c", ON_A_CLUSTER], Path(__file__).parents[2]
-    tasks, values = subprocess.check_output(command, cwd=root, text=True).split()
+    tasks, values = subprocess.check_output(command, cwd=root, text=True, timeout=120).split()
     assert int(tasks) > 0
     assert values == pmvnorm(**mixed_batch()).tobytes().hex()
 
@@ -95,6 +119,63 @@ def test_progress_is_shown_only_on_request_or_a_terminal(capsys):
     assert capsys.readouterr().err == ""
     pmvnorm(upper=upper, corr=corr, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("stream", ["missing", "closed"])
+def test_progress_needs_no_stderr(stream, monkeypatch):
+    closed = io.TextIOWrapper(io.BytesIO())
+    closed.close()
+    expected = pmvnorm(upper=np.zeros((3000, 6)))
+    monkeypatch.setattr(sys, "stderr", closed if stream == "closed" else None)
+    assert np.array_equal(pmvnorm(upper=np.zeros((3000, 6)), progress=True), expected)
+
+
+@pytest.mark.parametrize(
+    ("quiet", "controls", "advised"),
+    [(0, {}, True), (1e9, {}, False), (0, {"releps": 1e-3}, False), (0, {"abseps": 1e-3}, False)],
+)
+def test_a_long_default_call_mentions_abseps(quiet, controls, advised, monkeypatch, capsys):
+    monkeypatch.setattr(monitor, "QUIET_SECONDS", quiet)
+    pmvnorm(upper=np.zeros((3000, 6)), progress=True, **controls)
+    assert ("abseps would shorten" in capsys.readouterr().err) == advised
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(("row_seconds", "largest"), [(1e-5, range(16, 9999)), (1, [1])])
+def test_chunks_grow_while_rows_are_cheap(row_seconds, largest, n_jobs, monkeypatch):
+    n, clock, sizes, shown = 5000 if row_seconds < 1 else 20, threading.local(), [], []
+    monkeypatch.setattr(
+        batch, "time", SimpleNamespace(perf_counter=lambda: vars(clock).get("t", 0))
+    )
+
+    class Listening(monitor.Monitor):
+        def tick(self, done=None):
+            shown.extend([] if done is None else [done])
+
+    def solve(chunk, request):
+        clock.t = vars(clock).get("t", 0) + row_seconds * len(chunk)
+        sizes.append(len(chunk))
+        request.monitor.tick(0.5)
+        estimate = blank_estimate(len(chunk), 20, False)
+        estimate.value[:] = chunk.lower[:, 0]
+        return estimate
+
+    lower = np.arange(n * 20.0).reshape(n, 20)
+    problem = Problem(lower, lower + 1, np.ones_like(lower), np.eye(20)[None])
+    estimate = batch.run(solve, problem, Request(monitor=Listening()), n_jobs)
+    assert np.array_equal(estimate.value, lower[:, 0])
+    assert max(sizes) in largest
+    assert shown == sorted(shown)
+    assert (len(shown), shown[-1]) == (len(sizes) * (2 if n_jobs == 1 else 1), 1)
+
+
+def test_bits_do_not_depend_on_chunks():
+    rng = np.random.default_rng(6)
+    upper, corr = rng.normal(2, 0.5, (40, 18)), truth.random_correlation(rng, 18)
+    given = {"corr": corr, "abseps": 1e-2, "algorithm": "genzbretz"}
+    singles = [pmvnorm(upper=row, **given) for row in upper]
+    for n_jobs in (1, 2):
+        assert pmvnorm(upper=upper, **given, n_jobs=n_jobs).tolist() == singles
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

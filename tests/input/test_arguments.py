@@ -208,11 +208,13 @@ def test_a_constant_over_the_radius_still_varies():
 def test_a_single_precision_matrix_may_be_indefinite_by_its_own_rounding():
     root = np.random.default_rng(1).standard_normal((6, 2))
     result = pmvnorm(upper=1, sigma=(root @ root.T).astype(np.float32))
-    assert result == near(truth.polygon(root, np.ones(6)), abs=1e-6)
+    assert abs(result - truth.polygon(root, np.ones(6))) <= result.error < 1e-5
 
 
 def test_a_narrow_interval_keeps_its_width_under_a_large_mean():
     assert pmvnorm(0, 1e-20, mean=3) == near(1e-20 * stats.norm.pdf(3), rel=1e-14)
+    batch = pmvnorm(0, [[2e-20]], mean=6, sigma=4)
+    assert batch == near([1e-20 * stats.norm.pdf(3)], rel=1e-14)
 
 
 def test_corr_wins_over_sigma_with_a_warning():
@@ -225,6 +227,29 @@ def test_an_unreachable_accuracy_is_reported():
     with pytest.warns(AccuracyWarning, match="abseps"):
         result = pmvnorm(upper=UPPER, sigma=SIGMA, abseps=1e-20)
     assert "error > abseps" in result.msg
+
+
+@pytest.mark.parametrize("complement", [False, True])
+def test_a_shortfall_of_the_logarithm_is_stated_for_the_logarithm(complement):
+    with pytest.warns(AccuracyWarning, match="abseps"):
+        result = pmvnorm(upper=UPPER, sigma=SIGMA, abseps=1e-20, log=True, complement=complement)
+    assert result.msg.endswith(f"reached {result.error:.2g} in the log")
+
+
+@pytest.mark.parametrize("upper", [6.0, [[6.0]]])
+def test_the_error_counts_the_rounding_of_a_value_near_one(upper):
+    value, error = pmvnorm(-6, upper, return_error=True)
+    assert abs((1 - value) - 2 * stats.norm.sf(6)) <= error < 1e-15
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_both_sides_of_the_tolerances_for_asymmetry_and_the_diagonal(side):
+    for fault in ([[0, 1], [0, 0]], [[1, 0], [0, 0]]):
+        near_half = (np.eye(2) + 1) / 2 + side * 1e-8 * np.array(fault)
+        rho = (near_half[0, 1] + near_half[1, 0]) / 2 / np.sqrt(near_half[0, 0])
+        assert pmvnorm(0, corr=near_half) == near(np.arccos(-rho) / (2 * np.pi), rel=1e-14)
+        with pytest.raises(ValueError, match=r"symmetric|unit diagonal"):
+            pmvnorm(0, corr=near_half + side * 1e-8 * np.array(fault))
 
 
 def test_results_and_algorithms_pickle():

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -155,3 +156,13 @@ def test_gibbs_falls_behind_smc_as_the_correlation_grows():
         clouds = smc(4000, *region, sweeps=0, seed=17).moments()[0]
         ratios.append(np.linalg.norm(chains - centre) / np.linalg.norm(clouds - centre))
     assert ratios[0] < 1 < ratios[1]
+
+
+def test_pickles_name_no_private_path_and_move_alike():
+    particles = smc(100, np.zeros((2, 2)), [[1, 0.5], [0.5, 1]], 0, df=5, seed=1)
+    stored = pickle.dumps(particles)
+    assert set(re.findall(rb"orthants[a-z_.]*", stored)) == {b"orthants.truncated"}
+    first, second = (
+        each.move(0.1, np.eye(2), seed=2) for each in (particles, pickle.loads(stored))
+    )
+    assert np.array_equal(first.points, second.points)
