@@ -14,7 +14,7 @@ from orthants.engines.tree._panels cimport (
     POINTS, Kernel, Table, distribute, gather_weights, log_integral, log_integrand, place_nodes
 )
 from orthants.engines.tree._tables cimport Pass, table_of
-from orthants.engines.tree._work cimport spend
+from orthants._core.meter cimport spend
 
 
 cdef inline double _dot(const double* a, const double* b) noexcept nogil:

@@ -5,6 +5,7 @@ Arrays are padded to whole vectors.
 
 from libc.math cimport INFINITY, expm1, log
 
+from orthants._numerics.intervals cimport vlog_narrow_ratio
 from orthants._numerics.lanes cimport (
     WIDTH, if_less, less_bits, load, splat, store, vabs, vec, vexp, vlog, vmax, vscaled_tail
 )
@@ -33,21 +34,6 @@ cdef double edge_kernel(const Node* node, Table table, double x, Kernel* kernel)
     kernel.low = (node.box.lower - anchored) / node.spread
     kernel.high = (node.box.upper - anchored) / node.spread
     return -node.force * anchored
-
-
-cdef inline vec _log_narrow_ratio(vec near, double width) noexcept nogil:
-    """log of the mean density on [near, near + width] over that at `near`, as `narrow_ratio`."""
-    cdef double half = 0.5 * width
-    cdef vec step = (near + half) * half, newest
-    cdef vec before = splat(0), term = splat(1), total = splat(1)
-    cdef int k
-    for k in range(1, 23):
-        newest = (step * term - half * half * before) * (1.0 / k)
-        before = term
-        term = newest
-        if k % 2 == 0:
-            total = total + term * (1.0 / (k + 1))
-    return vlog(total) - half * (near + 0.5 * half)
 
 
 cdef inline vec _log_tilted_density(const Node* leaf, vec inherited, double limit) noexcept nogil:
@@ -86,7 +72,7 @@ cdef void leaf_message(const Node* leaf, const double* x, int count, double* log
         result = vlog(mass) + if_less(near, zero, inside, edge)
         size = width * (1 + vabs(near + 0.5 * width))
         if less_bits(size, one):
-            edge = edge + _log_narrow_ratio(near, width) + (log(width) - LOG_ROOT_TWO_PI)
+            edge = edge + vlog_narrow_ratio(near, width) + (log(width) - LOG_ROOT_TWO_PI)
             result = if_less(size, one, edge, result)
         store(logs + j, result)
 

@@ -1,5 +1,5 @@
 from orthants.engines.tree._graph cimport Graph
-from orthants.engines.tree._work cimport Meter
+from orthants._core.meter cimport Meter
 
 
 cdef struct Gaussian:  # the function exp(slope * x - precision * x^2 / 2)

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, exp, expm1, fabs, fma, sqrt
 
 from orthants._numerics.normal cimport cdf, density
 from orthants.engines.tree._graph cimport COPY, MARKOV, Box, Graph, Node, clamp
-from orthants.engines.tree._work cimport Meter, spend
+from orthants._core.meter cimport Meter, spend
 
 cdef int MOST_SWEEPS = 400
 cdef double SETTLED = 0.03  # standard deviations that a mean may still move in a sweep

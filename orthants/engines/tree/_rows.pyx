@@ -13,7 +13,7 @@ from orthants.engines.tree._locate cimport Belief, centre, locate
 from orthants.engines.tree._panels cimport Precision
 from orthants.engines.tree._structure cimport describe_band, detect
 from orthants.engines.tree._tables cimport Pass, Store, integrate_tree
-from orthants.engines.tree._work cimport Meter, spend
+from orthants._core.meter cimport Meter, spend
 
 from orthants._core.memory import check_memory
 from orthants._core.problem import Band

@@ -1,6 +1,6 @@
 from orthants.engines.tree._graph cimport Graph, Node
 from orthants.engines.tree._panels cimport Panel, Precision, Table
-from orthants.engines.tree._work cimport Meter
+from orthants._core.meter cimport Meter
 
 
 cdef struct Store:  # a stack of panels

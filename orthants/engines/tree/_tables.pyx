@@ -18,7 +18,7 @@ from orthants.engines.tree._panels cimport (
     POINTS, Kernel, Panel, Table, complete, fit, interpolate, log_integral, place_nodes,
     terms_needed,
 )
-from orthants.engines.tree._work cimport spend
+from orthants._core.meter cimport spend
 
 from orthants._core.memory import check_memory
 
