@@ -1,0 +1,3 @@
+from orthants._core.problem import Floats
+
+def plausible(matrices: Floats, slack: float) -> list[int]: ...

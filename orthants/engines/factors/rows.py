@@ -1,0 +1,138 @@
+"""The work and the answer for one row whose matrix has the structure."""
+
+from math import exp, inf, log, pi
+
+import numpy as np
+from scipy import special
+
+from orthants._core.problem import Estimate, Floats, Request, blank_estimate
+from orthants.engines.factors.derivatives import differentiate
+from orthants.engines.factors.integrand import FAR, integrand_of
+from orthants.engines.factors.lattice import TooSharpError
+from orthants.engines.factors.rule import Rule
+from orthants.engines.factors.structure import EPSILON, Structure
+
+SET_UP_WORK = 1.5e6
+WORK_LIMIT = 1e11
+
+_FINEST, _FINE, _LOOSEST = 1e-15, 1e-13, 1e-3  # relative errors to aim at
+_CHEAP = 2e7  # work that is not worth saving by two digits
+_DERIVATIVES = 4  # their work, with the probability's as one
+_NARROWEST = 1e-40  # below this a probability is proportional to a width
+_FARTHEST_EXIT = 2e3
+
+
+class Row:
+    def __init__(
+        self, structure: Structure, lower: Floats, upper: Floats, width: Floats, request: Request
+    ) -> None:
+        self.structure, self.request = structure, request
+        self.lower, self.upper, self.width = lower, upper, width
+        self._exits = np.array([-lower, upper]).clip(-FAR, FAR)
+        self._log_exits = special.log_ndtr(-self._exits)
+        if request.complement:
+            self._log_ceiling = min(float(np.logaddexp.reduce(self._log_exits, axis=None)), 0)
+        else:
+            self._log_ceiling = float(special.log_ndtr(self._exits.min()))
+
+    def work(self, enough: float) -> float:
+        if self._exits_are_disjoint():
+            return SET_UP_WORK
+        rule = self._rule()
+        per_node = rule.work_per_node
+        if self.request.derivatives:
+            variables = rule.integrand.present.sum()
+            per_node = _DERIVATIVES * per_node + self.request.in_matrix * 0.05 * variables**2
+        if (least := per_node * 10**self.structure.rank) > enough:
+            return least
+        try:
+            nodes = rule.plan(WORK_LIMIT)[1]
+        except TooSharpError:
+            return inf
+        return SET_UP_WORK + nodes * per_node if rule.fits_in_memory(nodes) else inf
+
+    def solve(self) -> Estimate:
+        """Raises `TooSharpError` where that takes more work than the limit."""
+        if self._exits_are_disjoint():
+            return self._sum_of_exits()
+        rule, request = self._rule(), self.request
+        if rule.work_per_node == inf:
+            raise TooSharpError
+        share, count = rule.plan(WORK_LIMIT)
+        if count * rule.work_per_node > WORK_LIMIT:
+            raise TooSharpError
+        nodes, value, error = rule.integrate(share, 3 * WORK_LIMIT)
+        narrowing = np.minimum(self.width / _NARROWEST, 1) ** (not request.complement)
+        scale = nodes.peak - (rule.lift or 0) + float(np.log(narrowing).sum())
+        log_value = scale + log(value)
+        error += value * (self._rounding(log_value) + self._departure(log_value))
+
+        unit = exp(scale) if log_value > -300 else 1
+        estimate = Estimate(*np.array([[value * unit], [error * unit], [scale * (unit == 1)]]))
+        if log_value > -300:
+            estimate.value, estimate.scale = np.minimum(estimate.value, 1), np.zeros(1)
+        if request.derivatives:
+            d_lower, d_upper, d_corr = differentiate(self.structure, rule, nodes, request)
+            estimate.d_lower = d_lower[None] * unit / narrowing
+            estimate.d_upper = d_upper[None] * unit / narrowing
+            estimate.d_corr = None if d_corr is None else d_corr[None] * unit
+        return estimate
+
+    def _rule(self) -> Rule:
+        structure, request = self.structure, self.request
+        width = np.maximum(self.width, _NARROWEST)
+        integrand = integrand_of(structure, self.lower, self.upper, width)
+        exits, lift = None, None
+        if request.complement:  # given that it leaves by one limit, the factors are near a mode
+            distances = np.maximum(self._exits, 0)
+            lift = float(distances.min()) ** 2 / 2
+            side, variable = np.nonzero(distances**2 / 2 < lift + 45)
+            limits = (2 * side - 1) * distances[side, variable] * structure.sign[variable]
+            exits = limits[:, None] * structure.loadings[variable]
+        rule = Rule(integrand, exits, lift, request)
+        tolerance = request.releps
+        if request.abseps:
+            tolerance = max(tolerance, exp(min(log(request.abseps) - self._log_ceiling, 0)))
+        best = _FINEST if rule.most_nodes() * rule.work_per_node < _CHEAP else _FINE
+        rule.aim_at(min(max(tolerance / 2, _FINEST), _LOOSEST) if tolerance else best)
+        return rule
+
+    def _rounding(self, log_value: float) -> float:
+        """Relative. An interval's two ends cancel, unless the kernel finds it narrow enough."""
+        unit = self.structure.unit
+        nearest = abs(self._exits.min(axis=0))
+        ends = np.minimum(nearest, 1e3) / np.maximum(self.width, unit)
+        ends += 1 / (np.minimum(self.width, 1) / unit).clip(0.05, 1)
+        return EPSILON * (8 + 4 * abs(log_value) + float(ends.sum()))
+
+    def _departure(self, log_value: float) -> float:
+        """Relative, by the better of two bounds."""
+        departure = self.structure.departure
+        relative = departure.relative(log_value)
+        absolute = departure.absolute(self.lower, self.upper)
+        log_bound = relative + log(-np.expm1(-relative))
+        if absolute > 0:
+            log_bound = min(log_bound, log(absolute) - log_value)
+        return exp(min(log_bound, 300))
+
+    def _log_overlap(self) -> float:
+        """Bounds the chance of leaving by two limits at once, relative to that of leaving."""
+        rho, nearest = self.structure.departure.strongest.max(), max(self._exits.min(), 0)
+        return 2 * log(self._exits.size) - nearest**2 * (1 - rho) / (2 + 2 * rho)
+
+    def _exits_are_disjoint(self) -> bool:
+        return self.request.complement and (
+            self._log_overlap() < -45 or self._exits.min() > _FARTHEST_EXIT
+        )
+
+    def _sum_of_exits(self) -> Estimate:
+        estimate = blank_estimate(1, len(self.lower), self.request.derivatives)
+        scale = self._log_ceiling if self._log_ceiling < -300 else 0
+        value = exp(self._log_ceiling - scale)
+        relative = EPSILON * (8 - 4 * self._log_ceiling) + exp(min(self._log_overlap(), 0))
+        estimate.value[0], estimate.error[0], estimate.scale[0] = value, value * relative, scale
+        if self.request.derivatives:
+            hazards = (2 / pi) ** 0.5 / special.erfcx(self._exits / 2**0.5)
+            densities = hazards * np.exp(self._log_exits - scale)
+            estimate.d_lower, estimate.d_upper = densities[:1], -densities[1:]
+        return estimate
