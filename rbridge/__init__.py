@@ -5,9 +5,10 @@ embeds. For a plain R session, ``python -m rbridge install`` installs the R pack
 """
 
 from orthants._core.names import publish as _publish
+from rbridge._comparison import Comparison, Row
 from rbridge._crosscheck import crosscheck
 from rbridge._install import attach
 
-__all__ = ["attach", "crosscheck"]
+__all__ = ["Comparison", "Row", "attach", "crosscheck"]
 
 _publish(globals())

@@ -14,6 +14,7 @@ from rbridge import _wire
 R_PACKAGE = Path(__file__).resolve().parent / "r-package"
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
+_RPY2_FOR_OLD_R = "'rpy2<3.6.7' 'rpy2-rinterface<3.6.6'"
 _R_LOCK = RLock()  # R serves one thread at a time
 
 
@@ -44,11 +45,11 @@ def _started() -> Any:
         raise MissingR.itself()
     try:
         from rpy2 import rinterface
-    except (ImportError, OSError, ValueError) as error:
-        raise MissingR(
-            f"rpy2 cannot load R ({error}): install R (on Debian, `apt install r-base-core`), "
-            "then `pip install 'orthants[r]'`"
-        ) from error
+    except Exception as error:  # cffi reports a symbol that R lacks by a class of its own
+        advice = "install R (on Debian, `apt install r-base-core`), then rpy2 again"
+        if "symbol" in str(error):
+            advice = f"with an R older than 4.5, run `pip install {_RPY2_FOR_OLD_R}`"
+        raise MissingR(f"rpy2 cannot load R ({error}): {advice}") from error
     # rpy2 exports R's library path, on which a child Python can find the wrong libpython.
     library_path = os.environ.get(_LIBRARY_PATH)
     with warnings.catch_warnings():

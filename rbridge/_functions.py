@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import orthants
+from rbridge import _rerouted
 from rbridge._crosscheck import compare, run_ours
 
 
@@ -80,17 +81,29 @@ def _probit(model: dict[str, Any], **options: Any) -> dict[str, Any]:
     }
 
 
+ON_DATA: dict[str, Callable[..., Any]] = {"mvprobit": _probit}
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
         name: partial(_probability, name)
-        for name in ("pmvnorm", "pmvt", "orthant", "ar_orthant", "ma_orthant")
+        for name in (
+            "pmvnorm",
+            "pmvt",
+            "orthant",
+            "ar_orthant",
+            "ma_orthant",
+            "dtmvnorm",
+            "ptmvnorm",
+        )
     },
     **{name: partial(_quantile, name) for name in ("qmvnorm", "qmvt")},
+    **{f"rerouted_{name}": partial(_rerouted.probability, name) for name in ("pmvnorm", "pmvt")},
+    **{f"rerouted_{name}": partial(_rerouted.quantile, name) for name in ("qmvnorm", "qmvt")},
     **{name: partial(_draws, name) for name in ("rtmvnorm", "rtmvt")},
     "pmvnorm_grad": partial(_fields, "pmvnorm_grad", ("value", "lower", "upper", "mean", "sigma")),
     "mtmvnorm": partial(_fields, "mtmvnorm", ("tmean", "tvar")),
     "count_cones": _count_cones,
     "run_ours": run_ours,
     "compare": _comparison,
-    "mvprobit": _probit,
+    **ON_DATA,
 }

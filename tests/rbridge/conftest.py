@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -10,6 +11,11 @@ from rbridge._install import run_r
 
 def missing(problem):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(problem))
+
+
+def suggested_packages():
+    field = re.search(r"^Suggests:(.*?)^\S", (R_PACKAGE / "DESCRIPTION").read_text(), re.M | re.S)
+    return [entry.split()[0] for entry in field[1].split(",")]
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +33,7 @@ def plain_r():
     """Ensures an R with every package that the R tests use."""
     try:
         installed = run_r("Rscript", "-e", "cat(.packages(all.available = TRUE))").split()
-        for name in ("multcomp", "mvtnorm", "reticulate", "testthat"):
+        for name in suggested_packages():
             if name not in installed:
                 raise MissingR.package(name)
     except MissingR as problem:

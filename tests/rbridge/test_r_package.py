@@ -14,18 +14,13 @@ import pytest
 import orthants
 from rbridge._embedded import R_PACKAGE
 from rbridge._install import run_r, stage
+from tests.rbridge.running import r_cmd_check, rscript
 
 ROOT = R_PACKAGE.parent.parent
 LONG_CALL = """
 sigma <- crossprod(matrix(sin((1:20000)^2), 200))
 pmvnorm(upper = 20, sigma = sigma, algorithm = GenzBretz(maxpts = 1e12, abseps = 1e-15))
 """
-
-
-def rscript(library, source, **variables):
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
-    environment |= {"R_LIBS": str(library), **variables}
-    return run_r("Rscript", "-e", source, env=environment, cwd=library).split()
 
 
 def python(*arguments, **variables):
@@ -36,20 +31,11 @@ def python(*arguments, **variables):
 
 
 def test_r_cmd_check_with_examples_and_testthat(plain_r, tmp_path):
-    # An empty repository keeps the check off the network.
-    (tmp_path / "src/contrib").mkdir(parents=True)
-    (tmp_path / "src/contrib/PACKAGES").touch()
-    (tmp_path / "profile").write_text('options(repos = Sys.getenv("EMPTY_REPOSITORY"))\n')
-    variables = {"R_PROFILE_USER": str(tmp_path / "profile"), "EMPTY_REPOSITORY": tmp_path.as_uri()}
-
-    run_r("R", "CMD", "build", stage(tmp_path).name, cwd=tmp_path)
-    (archive,) = tmp_path.glob("*.tar.gz")
-    check = ["R", "CMD", "check", "--no-manual", archive.name]
-    log = run_r(*check, cwd=tmp_path, env=os.environ | variables | {"_R_CHECK_TESTS_NLINES_": "0"})
+    log = r_cmd_check(stage(tmp_path), tmp_path)
     assert "Status: OK" in log, log
-    assert (
-        "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "orthants.Rcheck/tests/testthat.Rout").read_text()
-    )
+    tests = (tmp_path / "orthants.Rcheck/tests/testthat.Rout").read_text()
+    assert int(re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS (\d+)", tests)[1]) > 300
+    assert "Log-likelihood" in (tmp_path / "orthants.Rcheck/orthants-Ex.Rout").read_text()
 
 
 def test_every_help_page_has_an_example():
@@ -101,14 +87,36 @@ def test_the_binding_outranks_another_python_and_every_bit_crosses(library):
     assert variable == "elsewhere"
 
 
+def test_a_call_leaves_no_seed_and_no_change_in_the_environment(library):
+    source = (
+        "before <- Sys.getenv(); for (i in 1:2) orthants::pmvnorm(upper = 0) -> value; "
+        "after <- Sys.getenv(); changed <- !mapply(identical, after, before[names(after)]); "
+        "cat(exists('.Random.seed'), names(which(changed)), setdiff(names(before), names(after)))"
+    )
+    # By that variable reticulate tells rpy2 that R is running.
+    assert set(rscript(library, source)) - {"R_SESSION_INITIALIZED"} == {"FALSE"}
+    source = "set.seed(1); orthants::pmvnorm(upper = 0) -> value; 1 -> two; cat(runif(1))"
+    assert rscript(library, source) == ["0.2655087"]
+
+
+def test_a_package_first_loaded_inside_with_orthants_is_rerouted_and_restored(library):
+    source = (
+        "error <- function() attr(summary(multcomp::glht(lm(mpg ~ wt + hp + qsec, mtcars)))"
+        "$test$pvalues, 'error'); inside <- orthants::with_orthants({library(multcomp); error()}); "
+        "cat(inside < 1e-10, error() > 1e-8, identical(pmvt, mvtnorm::pmvt), "
+        "environmentName(environment(get('qmvt', asNamespace('multcomp')))))"
+    )
+    assert rscript(library, source) == ["TRUE", "TRUE", "TRUE", "mvtnorm"]
+
+
 def test_ctrl_c_interrupts_r_and_leaves_it_usable(library, tmp_path):
     script = tmp_path / "script.R"
     script.write_text(f"""
 library(orthants)
 invisible(pmvnorm(upper = 0))
-tryCatch({{ writeLines("started"); {LONG_CALL} }}, interrupt = function(i)
+tryCatch(with_orthants({{ writeLines("started"); {LONG_CALL} }}), interrupt = function(i)
   writeLines("interrupted"))
-writeLines(format(c(pmvnorm(upper = 0))))
+writeLines(c(format(c(pmvnorm(upper = 0))), environmentName(environment(mvtnorm::pmvt))))
 """)
     options = {
         "env": os.environ | {"R_LIBS": str(library)},
@@ -120,7 +128,7 @@ writeLines(format(c(pmvnorm(upper = 0))))
             assert process.stdout.readline() == "started\n"
             time.sleep(1)  # into the Python call
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[0].split() == ["interrupted", "0.5"]
+            assert process.communicate(timeout=60)[0].split() == ["interrupted", "0.5", "mvtnorm"]
         finally:
             process.kill()
 
@@ -131,9 +139,7 @@ def test_a_binding_to_a_vanished_python_says_what_to_do(library, tmp_path):
     assert binding.read_text().splitlines() == [sys.executable, str(ROOT)]
 
     binding.write_text(f"{tmp_path / 'gone'}\n{ROOT}\n")
-    with pytest.raises(
-        RuntimeError, match="gone no longer exists: run `python -m rbridge install`"
-    ):
+    with pytest.raises(RuntimeError, match=r"gone no longer exists: run install_orthants\("):
         rscript(tmp_path / "new", "orthants::pmvnorm()")
 
 

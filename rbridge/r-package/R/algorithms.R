@@ -57,6 +57,7 @@ controls <- function(maxpts = NULL, abseps = NULL, releps = NULL, ...,
 }
 
 # The problem that is `given`, with the arguments that say how to compute it.
-with_method <- function(given, algorithm, seed, controls) {
-  c(given, list(algorithm = engine(algorithm, given), seed = fixed_seed(seed)), controls)
+with_method <- function(given, algorithm, seed, controls, complement = FALSE) {
+  method <- list(algorithm = engine(algorithm, given), seed = fixed_seed(seed))
+  c(given, method, controls, if (flag(complement, "complement")) list(complement = TRUE))
 }

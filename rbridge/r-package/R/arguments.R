@@ -2,7 +2,7 @@
 
 # NULL is refused, since it is what a misspelt column gives. Callers allow it where it is a default.
 numbers <- function(x, name) {
-  if (is.data.frame(x) || isS4(x)) x <- as.matrix(x)
+  if (is.object(x)) x <- as_plain(x, name)
   shape <- dim(x)
   if (is.atomic(x) && anyNA(x)) {
     first <- which(is.na(x))[[1]]
@@ -15,6 +15,17 @@ numbers <- function(x, name) {
   x <- as.double(x)
   if (length(shape) > 1) dim(x) <- shape
   x
+}
+
+as_plain <- function(x, name) {
+  # mvtnorm packs these triangle by triangle, which could pass for a matrix of another size.
+  if (inherits(x, c("ltMatrices", "syMatrices"))) {
+    refuse(
+      name, " is a packed ", class(x)[[1]], " object: give as.array(x) for covariance matrices, ",
+      "or as.array(mvtnorm::chol2cov(x)) for their Cholesky factors"
+    )
+  }
+  if (is.data.frame(x) || isS4(x)) as.matrix(x) else x
 }
 
 # A number, flag or word among the options.
@@ -70,7 +81,8 @@ coordinates <- function(x, name, p = NULL) {
 }
 
 # The named vectors in `...` and the matrix, recycled as mvtnorm does it.
-problem <- function(corr, sigma, ...) {
+problem <- function(corr, sigma, ..., D = NULL) {
+  if (!is.null(D)) return(constrained(corr, sigma, list(...), D))
   if (!is.null(corr)) corr <- correlations(corr)
   if (!is.null(sigma)) sigma <- matrices(sigma, "sigma")
   p <- ncol(if (is.null(corr)) sigma else corr)
@@ -79,6 +91,16 @@ problem <- function(corr, sigma, ...) {
   sizes <- lengths(given)
   if (any(sizes > 1 & sizes < max(sizes, 0))) given <- recycled(given)
   c(given, list(corr = corr, sigma = sigma))
+}
+
+# The limits are those of D %*% X, so they have a length of their own. Only one number is recycled.
+constrained <- function(corr, sigma, vectors, D) {
+  D <- numbers(D, "D")
+  if (is.null(dim(D))) dim(D) <- c(1, length(D))
+  if (!is.matrix(D)) refuse("D must be a matrix with a row for each constraint")
+  is_limit <- names(vectors) %in% c("lower", "upper")
+  widths <- ifelse(is_limit, nrow(D), ncol(D))
+  c(Map(coordinates, vectors, names(vectors), widths), problem(corr, sigma), list(D = D))
 }
 
 # Python recycles a single number, and R any shorter vector: to the longest, or to `p`.
@@ -102,7 +124,7 @@ dimension <- function(given) {
 
 # How many coordinates have a limit. For a batch, at most how many.
 limited <- function(given) {
-  p <- dimension(given)
+  p <- if (is.null(given$D)) dimension(given) else nrow(given$D)
   if (is.null(given$lower) || is.matrix(given$lower) || is.matrix(given$upper)) return(p)
   sum(rep_len(is.finite(given$lower), p) | rep_len(is.finite(given$upper), p), na.rm = TRUE)
 }

@@ -32,9 +32,11 @@ time_peer <- function(peer, arguments, seed, budget) {
 
 # One problem by each of mvtnorm's `algorithms`: a timed result, or mvtnorm's reason for refusing.
 try_mvtnorm <- function(name, problem, algorithms, seed, budget) {
+  peer <- getExportedValue("mvtnorm", name)
+  if (!is.null(attr(peer, "original"))) peer <- attr(peer, "original") # inside with_orthants()
   run <- function(algorithm) {
     arguments <- c(problem, list(algorithm = mvtnorm_algorithm(algorithm)))
-    suppressWarnings(time_peer(getExportedValue("mvtnorm", name), arguments, seed, budget))
+    suppressWarnings(time_peer(peer, arguments, seed, budget))
   }
   lapply(algorithms, function(algorithm) tryCatch(run(algorithm), error = conditionMessage))
 }

@@ -1,37 +1,40 @@
 pmvnorm <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
-                    algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
-  given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
-  answer <- python("pmvnorm", with_method(given, algorithm, seed, controls(...)))
+                    algorithm = NULL, keepAttr = TRUE, seed = NULL, ..., complement = FALSE,
+                    D = NULL) {
+  given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean, D = D)
+  answer <- python("pmvnorm", with_method(given, algorithm, seed, controls(...), complement))
   probability(answer, keepAttr, lower, upper, mean)
 }
 
 pmvt <- function(lower = -Inf, upper = Inf, delta = 0, df = 1, corr = NULL, sigma = NULL,
                  algorithm = NULL, type = c("Kshirsagar", "shifted"), keepAttr = TRUE,
-                 seed = NULL, ...) {
-  given <- problem(corr, sigma, lower = lower, upper = upper, delta = delta)
+                 seed = NULL, ..., complement = FALSE, D = NULL) {
+  given <- problem(corr, sigma, lower = lower, upper = upper, delta = delta, D = D)
   family <- list(df = c(numbers(df, "df")), type = match.arg(type))
-  answer <- python("pmvt", c(with_method(given, algorithm, seed, controls(...)), family))
-  probability(answer, keepAttr, lower, upper, delta)
+  given <- with_method(given, algorithm, seed, controls(...), complement)
+  probability(python("pmvt", c(given, family)), keepAttr, lower, upper, delta)
 }
 
-orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
+orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...,
+                    complement = FALSE) {
   Sigma <- matrices(Sigma, "Sigma")
   given <- list(mu = coordinates(mu, "mu", ncol(Sigma)), Sigma = Sigma)
-  answer <- python("orthant", with_method(given, algorithm, seed, controls(...)))
+  answer <- python("orthant", with_method(given, algorithm, seed, controls(...), complement))
   probability(answer, keepAttr, mu)
 }
 
 ar_orthant <- function(mu, rho, algorithm = NULL, lower = 0, upper = Inf, keepAttr = TRUE,
-                       seed = NULL, ...) {
+                       seed = NULL, ..., complement = FALSE) {
   given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
   given <- Map(coordinates, given, names(given))
-  answer <- python("ar_orthant", with_method(given, algorithm, seed, controls(...)))
+  answer <- python("ar_orthant", with_method(given, algorithm, seed, controls(...), complement))
   probability(answer, keepAttr, mu, lower, upper, rho)
 }
 
-ma_orthant <- function(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...) {
+ma_orthant <- function(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...,
+                       complement = FALSE) {
   given <- list(mu = coordinates(mu, "mu"), rho = coordinates(rho, "rho"))
-  answer <- python("ma_orthant", with_method(given, algorithm, seed, controls(...)))
+  answer <- python("ma_orthant", with_method(given, algorithm, seed, controls(...), complement))
   probability(answer, keepAttr, mu, rho)
 }
 
@@ -52,11 +55,4 @@ count_cones <- function(Sigma, method = c("craig", "miwa"), start = NULL, thresh
     Sigma = Sigma, method = match.arg(method), start = index(start, "start", NCOL(Sigma)),
     threshold = numbers(threshold, "threshold")
   ))
-}
-
-pmvnorm_grad <- function(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
-                         algorithm = NULL, seed = NULL, ...) {
-  given <- problem(corr, sigma, lower = lower, upper = upper, mean = mean)
-  gradient <- python("pmvnorm_grad", with_method(given, algorithm, seed, controls(...)))
-  labelled(gradient, "sigma", list(mean, lower, upper), list(corr, sigma))
 }

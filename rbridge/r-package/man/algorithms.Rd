@@ -44,7 +44,9 @@ TVPACK(abseps = 1e-6)
 }
 \value{A list with the class of its name. Its fields are checked when it is used.}
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 corr <- (diag(3) + 1) / 2
 methods <- list(Sweep(), Tree(), GenzBretz(abseps = 1e-4), Craig(), Miwa, Kim(), TVPACK())
 sapply(methods, function(method) pmvnorm(upper = 1, corr = corr, algorithm = method))
+\dontshow{\})}
 }

@@ -15,6 +15,8 @@ count_cones(Sigma, method = c("craig", "miwa"), start = NULL, threshold = 1e-12)
 }
 \value{A number.}
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 count_cones((diag(5) + 1) / 2)
 count_cones((diag(5) + 1) / 2, "miwa", start = 1)
+\dontshow{\})}
 }

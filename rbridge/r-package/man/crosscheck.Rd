@@ -28,7 +28,9 @@ method's value, error, difference, seconds and verdict; \code{skipped} holds the
 other methods did not run.
 }
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 if (requireNamespace("mvtnorm", quietly = TRUE)) {
   crosscheck(upper = c(1, 2, 0), sigma = (diag(3) + 1) / 2)
 }
+\dontshow{\})}
 }

@@ -49,7 +49,9 @@ hence \code{AIC} and \code{confint}. It also lists \code{correlation}, \code{cov
 with a row for each subject. Joint patterns are named as \code{"010"}.
 }
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 fit <- mvprobit(cbind(Infant.Mortality > 20, Fertility > 70) ~ Catholic, swiss)
 summary(fit)
 predict(fit, data.frame(Catholic = c(5, 95)), which = "joint")
+\dontshow{\})}
 }

@@ -7,10 +7,11 @@ The probability of a rectangle, with the arguments of \pkg{mvtnorm}'s functions 
 }
 \usage{
 pmvnorm(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
-        algorithm = NULL, keepAttr = TRUE, seed = NULL, ...)
+        algorithm = NULL, keepAttr = TRUE, seed = NULL, ...,
+        complement = FALSE, D = NULL)
 pmvt(lower = -Inf, upper = Inf, delta = 0, df = 1, corr = NULL, sigma = NULL,
      algorithm = NULL, type = c("Kshirsagar", "shifted"), keepAttr = TRUE,
-     seed = NULL, ...)
+     seed = NULL, ..., complement = FALSE, D = NULL)
 }
 \arguments{
   \item{lower, upper, mean, delta}{vectors, which are recycled, or matrices with one problem in each
@@ -31,16 +32,25 @@ pmvt(lower = -Inf, upper = Inf, delta = 0, df = 1, corr = NULL, sigma = NULL,
   \item{...}{controls: \code{abseps} and \code{releps}, the accuracy wanted (by default full
     precision where it is affordable); \code{maxpts}, the budget of the randomised engine;
     \code{log = TRUE} for the logarithm, without underflow; \code{n_jobs}, the number of workers;
-    \code{progress}. None of them changes the choice of engine.}
+    \code{progress}. With \code{algorithm = NULL}, a tolerance picks the cheapest engine that
+    reaches it.}
+  \item{complement}{whether to give one minus the probability, the chance of leaving the region, to
+    relative accuracy however small. The tolerances then refer to it.}
+  \item{D}{a matrix of linear constraints, with a column for each variable and any number of rows.
+    The limits apply to \code{D \%*\% X}, and are single numbers or have one for each row.}
 }
 \value{
 The probability, with the attributes \code{error}, an estimate of the absolute error, and
 \code{msg}. A batch gives a vector, with one \code{error} for each problem and no \code{msg}.
 }
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 corr <- (diag(3) + 1) / 2
 pmvnorm(upper = 0, corr = corr) # exactly 1/4
 pmvnorm(upper = rbind(low = c(0, 0, 0), high = c(1, 2, 3)), corr = corr)
 pmvnorm(lower = 40, corr = corr, log = TRUE)
+pmvnorm(-9, 9, corr = corr, complement = TRUE) # a p-value of 7e-19
+pmvnorm(lower = 0, corr = corr, D = diff(diag(3))) # the three are in order
 pmvt(lower = -2, upper = 2, df = 7.5, corr = corr)
+\dontshow{\})}
 }

@@ -6,10 +6,10 @@
 }
 \usage{
 pmvnorm_grad(lower = -Inf, upper = Inf, mean = 0, corr = NULL, sigma = NULL,
-             algorithm = NULL, seed = NULL, ...)
+             algorithm = NULL, seed = NULL, ..., complement = FALSE)
 }
 \arguments{
-  \item{lower, upper, mean, corr, sigma, algorithm, seed, ...}{as for \code{\link{pmvnorm}}.}
+  \item{lower, upper, mean, corr, sigma, algorithm, seed, ..., complement}{as for \code{\link{pmvnorm}}.}
 }
 \value{
 A list of \code{value} and the derivatives \code{lower}, \code{upper}, \code{mean} and \code{sigma}.
@@ -17,5 +17,7 @@ The last is symmetric, and a change \code{d} of the matrix changes the value by
 \code{sum(sigma * d)}. A batch gives n by p matrices and a p by p by n array.
 }
 \examples{
+\dontshow{if (orthants:::is_bound()) withAutoprint(\{}
 pmvnorm_grad(upper = c(a = 1, b = 2), sigma = matrix(c(1, 0.5, 0.5, 2), 2))
+\dontshow{\})}
 }

@@ -1,4 +1,5 @@
 library(testthat)
 library(orthants)
 
-test_check("orthants")
+# Without a Python, only the set-up can be tested.
+test_check("orthants", filter = if (!orthants:::is_bound()) "set-up")

@@ -17,6 +17,11 @@ test_that("what is no number is refused by name", {
   expect_refusal(pmvt(upper = 1, df = NULL), "df must be numeric, got NULL")
 })
 
+test_that("mvtnorm's packed triangles are not taken for matrices", {
+  packed <- structure(diag(3), J = 2L, diag = TRUE, byrow = FALSE, class = "ltMatrices")
+  expect_refusal(pmvnorm(upper = 0, sigma = packed), "sigma is a packed ltMatrices object")
+})
+
 test_that("Python's errors count from one and name the user's call", {
   problem <- tryCatch(pmvnorm(c(0, 3), c(1, 2)), error = identity)
   expect_match(conditionMessage(problem), "^lower must not exceed upper, but lower\\[2\\] is 3")
@@ -26,7 +31,9 @@ test_that("Python's errors count from one and name the user's call", {
   expect_refusal(pmvnorm(upper = 0, sigma = indefinite), "sigma[, , 2] must be positive")
   negative <- array(c(diag(2), -1, 0, 0, 1), c(2, 2, 2))
   expect_refusal(pmvnorm(upper = 0, sigma = negative), "sigma[1, 1, 2]")
-  expect_refusal(rtmvnorm(1, lower = c(0, 1), upper = 1), "coordinate 2 ")
+  constant <- diag(c(1, 0))
+  expect_refusal(rtmvnorm(1, sigma = constant, lower = 1), "coordinate 2 ")
+  expect_refusal(rtmvnorm(1, sigma = constant, lower = 1, D = diag(2)), "row 2 of D")
   expect_refusal(count_cones(dense, start = 0), "start must be a whole number from 1 to 4, got 0")
   expect_refusal(orthant(0, dense, Craig(start = 5)), "from 1 to 4, got 5")
 })
@@ -52,4 +59,5 @@ test_that("a stated limit has its own class", {
 test_that("text crosses as data", {
   text <- "'); import os #\u00e9\"\\"
   expect_refusal(rtmvnorm(1, sigma = 1, algorithm = text), "import os #")
+  expect_refusal(rtmvnorm(1, sigma = 1, algorithm = "x[0] coordinate 0"), "x[0] coordinate 0")
 })

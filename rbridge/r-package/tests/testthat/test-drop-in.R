@@ -3,7 +3,7 @@ test_that("the arguments are mvtnorm's, in its order", {
   for (name in c("pmvnorm", "pmvt", "qmvnorm", "qmvt")) {
     ours <- names(formals(getExportedValue("orthants", name)))
     theirs <- names(formals(getExportedValue("mvtnorm", name)))
-    expect_identical(setdiff(ours, "seed"), setdiff(theirs, "seed"))
+    expect_identical(setdiff(ours, c("seed", "complement", "D")), setdiff(theirs, "seed"))
   }
 })
 

@@ -6,6 +6,36 @@ test_that("orthants match closed forms", {
   expect_named(orthant(rbind(a = 1:2, b = 2:3), half(2)), c("a", "b"))
 })
 
+test_that("every probability and gradient has a complement", {
+  rest <- function(f, ...) c(f(..., complement = TRUE))[[1]]
+  expect_close(rest(pmvnorm, -9, 9, corr = half(3)) / 6.7715294082e-19, 1, 1e-10)
+  expect_close(rest(pmvt, -16.913, 16.913, df = 418, corr = diag(2)) / 5.7939045841e-49, 1, 1e-10)
+  both <- 2 * pnorm(-12)
+  expect_close(rest(orthant, c(12, 12), diag(2)) / both, 1, 1e-10)
+  expect_close(rest(ar_orthant, c(12, 12), 0) / both, 1, 1e-10)
+  expect_close(rest(ma_orthant, c(12, 12), 0) / both, 1, 1e-10)
+  expect_close(rest(pmvnorm_grad, upper = c(12, 12)) / both, 1, 1e-10)
+  expect_close(rest(ptmvnorm, 0, 12, sigma = 1, lower = 0) / both, 1, 1e-10)
+  expect_refusal(pmvnorm(complement = NA), "complement must be TRUE or FALSE")
+})
+
+test_that("D constrains linear combinations, however many", {
+  expect_close(pmvnorm(lower = 0, D = diff(diag(4))), 1 / 24)
+  expect_close(pmvt(lower = 0, df = 3, corr = half(3), D = diff(diag(3))), 1 / 6)
+  expect_close(pmvnorm(upper = 3, mean = 1:2, D = c(1, 1)), 1 / 2)
+  expect_close(pmvnorm(upper = cbind(c(3, Inf)), mean = 1:2, D = c(1, 1)), c(1 / 2, 1))
+  pairs <- rbind(diff(diag(3)), c(-1, 0, 1))
+  expect_close(pmvnorm(-2, 2, D = pairs, algorithm = Sweep), ptukey(2, 3, Inf), 1e-9)
+  expect_refusal(pmvnorm(lower = 0:1, D = cbind(1:4, 4:1)), "lower")
+
+  ordered <- matrix(c(-1, 1), 1, dimnames = list(NULL, c("low", "high")))
+  expect_equal(mtmvnorm(lower = 0, D = ordered)$tmean, c(low = -1, high = 1) / sqrt(pi))
+  for (draw in list(rtmvnorm, rtmvt)) {
+    points <- draw(100, lower = c(gap = 0), D = ordered, seed = 1)
+    expect_true(all(points[, "low"] <= points[, "high"]))
+  }
+})
+
 test_that("cones are counted from any first coordinate", {
   expect_identical(count_cones(diag(4)), 1)
   expect_identical(count_cones(dense, "miwa", start = 4), factorial(3))
@@ -58,7 +88,7 @@ test_that("tmvtnorm's names for the Gibbs sampler's options are understood", {
     draw(algorithm = "gibbsR", burn.in.samples = 3, start.value = 1:4),
     draw(algorithm = "gibbs", burn_in = 3, start = 1:4)
   )
-  expect_refusal(draw(D = diag(4)), "unused argument D")
+  expect_refusal(draw(E = diag(4)), "unused argument E")
 })
 
 test_that("draws are labelled rows that lie in the region and have its moments", {
