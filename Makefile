@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(shell find orthants -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+# rpy2-rinterface 3.6.6 and later need R 4.5. .ci/distribution tests the 3.6 line on any R.
+RPY2 = $(shell Rscript -e 'quit(status = getRversion() >= "4.5")' 2>/dev/null && echo "'rpy2<3.6'")
 
 .PHONY: run test lint docs bench clean r-packages
 
@@ -45,5 +47,5 @@ r-packages:
 # The project is installed by now, so pip reads these extras from it and builds nothing again.
 .venv/tools: .venv/installed | r-packages
 	$(BIN)/pip install --quiet --no-compile 'orthants[dev]'
-	if command -v R >/dev/null; then $(BIN)/pip install --quiet 'orthants[r]' || [ "$$CI" != true ]; fi
+	if command -v R >/dev/null; then $(BIN)/pip install --quiet 'orthants[r]' $(RPY2) || [ "$$CI" != true ]; fi
 	touch $@

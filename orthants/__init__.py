@@ -12,8 +12,10 @@ from orthants._core.memory import set_memory_limit
 from orthants._core.names import publish as _publish
 from orthants._moved import keep_old_names as _keep_old_names
 from orthants.engines.craig import Craig
+from orthants.engines.grand_mean import GrandMean
 from orthants.engines.kim import Kim
 from orthants.engines.miwa import Miwa
+from orthants.engines.pairs import AllPairs
 from orthants.engines.qmc import GenzBretz
 from orthants.engines.sweep import TVPACK, Sweep
 from orthants.engines.tree import Tree
@@ -24,10 +26,12 @@ __version__ = "0.1.0"
 __all__ = [
     "TVPACK",
     "AccuracyWarning",
+    "AllPairs",
     "Cone",
     "Craig",
     "GenzBretz",
     "Gradient",
+    "GrandMean",
     "Kim",
     "LimitError",
     "Miwa",

@@ -1,12 +1,14 @@
 """The table of engines."""
 
 from orthants._core.engine import Engine
-from orthants.engines import craig, kim, miwa, qmc, sweep, tree
+from orthants.engines import craig, grand_mean, kim, miwa, pairs, qmc, sweep, tree
 
 ENGINES: tuple[type[Engine], ...] = (
     sweep.SweepEngine,
     sweep.TvpackEngine,
     tree.TreeEngine,
+    pairs.PairsEngine,
+    grand_mean.GrandMeanEngine,
     qmc.QmcEngine,
     craig.CraigEngine,
     miwa.MiwaEngine,
