@@ -8,7 +8,7 @@ import numpy as np
 
 from orthants._core.errors import own_errstate, warn
 from orthants._core.memory import check_memory, memory_limit
-from orthants._core.problem import Floats
+from orthants._core.problem import Floats, Problem
 from orthants._input.arguments import (
     Standardised,
     assemble,
@@ -18,10 +18,11 @@ from orthants._input.arguments import (
     identity,
 )
 from orthants._input.arrays import as_floats, check_labels, refuse_where
-from orthants._input.matrices import Matrices, as_departure, read_covariances, square_roots
+from orthants._input.matrices import DUST, Matrices, as_departure, read_covariances, square_roots
 
 _EPSILON = 2.0**-52
 _CONSTANT = 1e-10  # of a row's terms: what is left where it lies in the null space of the matrix
+_TOUCHING = 1e-11  # a gap between two rows' limits that may be only rounding
 _HARMLESS = 16  # times that a variance may be smaller than its terms, without costing digits
 
 
@@ -138,3 +139,29 @@ def _transform(D: Floats, given: Matrices) -> Matrices:
     if departure is not None:
         departure = departure.reshape(-1, r, r)
     return Matrices(corr.reshape(-1, r, r), sd, shape, departure)
+
+
+def merge_parallel(problem: Problem) -> Problem:
+    """Give the limits of perfectly correlated coordinates to the first, where a sliver shows.
+
+    The problem must be central.
+    """
+    corr, rows = problem.matrices(), np.arange(len(problem))
+    firsts = (abs(corr) >= 1 - DUST).argmax(axis=2)
+    repeats = np.flatnonzero((firsts != np.arange(problem.dimension)).any(axis=0))
+    if not len(repeats):
+        return problem
+    lower, upper, width = problem.lower.copy(), problem.upper.copy(), problem.width.copy()
+    for j in repeats:
+        i = firsts[rows % len(corr), j]
+        ends = np.sign(corr[rows % len(corr), i, j]) * np.array([lower[:, j], upper[:, j]])
+        low = np.maximum(lower[rows, i], ends.min(axis=0))
+        high = np.minimum(upper[rows, i], ends.max(axis=0))
+        # Limits that only touch, or miss each other, are left for the engine to judge.
+        with np.errstate(invalid="ignore"):
+            (k,) = np.nonzero((i != j) & (high - low > _TOUCHING))
+        i = i[k]
+        width[k, i] = np.minimum(np.minimum(width[k, i], width[k, j]), high[k] - low[k])
+        lower[k, i], upper[k, i] = low[k], high[k]
+        lower[k, j], upper[k, j], width[k, j] = -np.inf, np.inf, np.inf
+    return Problem(lower, upper, width, corr, problem.df)

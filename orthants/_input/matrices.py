@@ -121,8 +121,8 @@ def _repair_or_refuse(
                 raise ValueError(f"{which} must be positive semi-definite, but {fault}. {_REMEDY}")
             notice = notice or f"{which} is indefinite by the rounding of its digits: {fault}"
             dust = max(2 * abs(values[0]), np.linalg.norm(error, axis=1).max())
-        elif error is not None and error.max() > quiet:
-            error = None  # digits so few would have left more: they are exact
+        elif error is not None and error.max() > quiet and (single or values[0] > -10 * DUST * p):
+            error = None  # short entries, singular but for the rounding of floats, are exact
         repaired = without_dust(matrix, values, vectors, dust)
         moved = abs(repaired - matrix)
         matrix[:] = repaired

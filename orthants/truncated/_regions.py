@@ -16,7 +16,7 @@ from orthants._core.problem import Floats, Problem
 from orthants._core.scalars import whole_number
 from orthants._input.arguments import standardise
 from orthants._input.arrays import as_floats, entry_name
-from orthants._input.constraints import constrain
+from orthants._input.constraints import constrain, merge_parallel
 from orthants.engines.tilting import Steps, separate
 from orthants.truncated._pinned import condition
 from orthants.truncated._stream import Stream
@@ -122,7 +122,7 @@ class Regions:
         )
         if pin and not given.problem.width.all():
             given = condition(given, self.lower, self.upper)
-        self.problem = given.problem
+        self.problem = given.problem if D is None else merge_parallel(given.problem)
         self.mean = np.broadcast_to(given.mean, (m, p)).copy()
         self.sd = np.broadcast_to(given.sd, (m, p))
         self.df = np.full(m, np.inf) if self.problem.df is None else self.problem.df

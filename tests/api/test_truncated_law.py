@@ -4,7 +4,7 @@ import pytest
 from numpy import inf
 from scipy import stats
 
-from orthants._api.truncated_law import dtmvnorm, ptmvnorm
+from orthants import dtmvnorm, ptmvnorm
 from tests import truth
 from tests.close import near
 

@@ -117,6 +117,26 @@ def test_an_equality_is_conditioned_on(copies):
     assert abs(z_scores(draws, mean, covariance)).max() < 4.5
 
 
+@pytest.mark.parametrize("width", [1, 1e-2, 1e-4, 1e-7])
+def test_a_slab_between_two_opposite_rows(width):
+    d = np.array([1.0, -2, 0.5])
+    two = mtmvnorm(MEAN, SIGMA, [0, -2 * width], D=[d, -2 * d])
+    sd, gain = math.sqrt(d @ SIGMA @ d), SIGMA @ d / (d @ SIGMA @ d)
+    steps, weights = truth.panel_rule(np.linspace(0, width, 3))
+    weights *= stats.norm.pdf(steps, d @ MEAN, sd)
+    mean, variance = np.average(steps, weights=weights), np.cov(steps, aweights=weights, bias=True)
+    assert two.tmean == near(MEAN + gain * (mean - d @ MEAN), abs=1e-12)
+    assert two.tvar == near(SIGMA + np.outer(gain, gain) * (variance - sd**2), abs=1e-11)
+    assert mtmvnorm(1, 4, [0, -2 * width], D=[[1], [-2]]).tvar == near(width**2 / 12, rel=0.01)
+
+
+def test_draws_in_a_slab_between_two_opposite_rows():
+    D = np.array([[1, -2, 0.5], [-2, 4, -1], [0, 1, 1]])
+    rows = rtmvnorm(5000, MEAN, SIGMA, [0, -2e-7, 4], D=D, seed=1) @ D.T
+    assert stats.kstest(rows[:, 0] / 1e-7, "uniform").pvalue > 1e-4
+    assert rows[:, 2].min() > 4
+
+
 def test_a_chain_goes_on_from_its_last_draw():
     first = gibbs(20, MEAN, SIGMA, 0, D=ORDER, seed=1)
     assert (gibbs(20, MEAN, SIGMA, 0, D=ORDER, start=first[-1], seed=2) @ ORDER.T).min() > 0

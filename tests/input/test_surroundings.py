@@ -16,8 +16,7 @@ import xarray as xr
 from scipy import special
 
 import orthants
-from orthants import LimitError, mtmvnorm, pmvnorm, set_memory_limit
-from orthants._api.truncated_law import dtmvnorm, ptmvnorm
+from orthants import LimitError, dtmvnorm, mtmvnorm, pmvnorm, ptmvnorm, set_memory_limit
 from orthants.truncated import gibbs, smc
 from tests import truth
 from tests.close import near

@@ -18,6 +18,7 @@ from orthants._core.errors import LimitError
 from orthants._core.memory import check_memory, memory_limit
 from orthants._core.problem import Estimate, Floats, Problem
 from orthants._input.arguments import Standardised, standardise
+from orthants._input.constraints import merge_parallel
 
 _NARROW = 0.05  # a width, on the scale over which the density changes
 _ALWAYS_NARROW = 1e-5  # even across a kink, the rule then errs less than the derivatives would
@@ -60,7 +61,7 @@ def summarise(given: Standardised, solve: Differentiate, copies: int = 1) -> Sum
     whole = Summary(np.empty(n), np.empty((n, p)), np.empty((n, p, p)), np.empty(n))
     size = max(memory_limit() // (8 * _SCRATCH * p * p), 1)
     for start in range(0, n, size):
-        chunk = problem.take(slice(start, start + size))
+        chunk = merge_parallel(problem.take(slice(start, start + size)))
         narrowest = _narrow_coordinates(chunk)
         for j in np.unique(narrowest):
             (rows,) = np.nonzero(narrowest == j)
