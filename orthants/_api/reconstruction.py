@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from orthants._api.results import report
 from orthants._core.algorithm import Algorithm
-from orthants._core.errors import LimitError
+from orthants._core.errors import LimitError, own_errstate
 from orthants._core.problem import Estimate, Floats, Problem, Request
 from orthants._core.scalars import one_of, real_number, whole_number
 from orthants._dispatch.batch import run
 from orthants._dispatch.blocks import is_simple
-from orthants._dispatch.complement import by_subtraction
+from orthants._dispatch.complement import roughly
 from orthants._dispatch.solve import solve
 from orthants._input.arguments import standardise
 from orthants._input.arrays import as_floats, check_labels
 from orthants._input.controls import read_controls
-from orthants._input.matrices import read_matrices
+from orthants._input.matrices import read_covariances
 from orthants.engines.cones.dissection import Dissection, Method, dissect
 from orthants.engines.craig import Craig
 from orthants.engines.miwa import Miwa
@@ -100,6 +100,7 @@ class Reconstruction:
             f"start {self.start}, cones {cones}>"
         )
 
+    @own_errstate
     def probability(
         self,
         mu: ArrayLike,
@@ -154,7 +155,7 @@ class Reconstruction:
 
     def _solve(self, algorithm: Algorithm, problem: Problem, request: Request) -> Estimate:
         if request.complement:
-            return by_subtraction(partial(self._solve, algorithm), problem, request)
+            return roughly(partial(self._solve, algorithm), problem, request)
         if problem.dimension == 1 or not len(problem) or not is_simple(problem, self._corr):
             # The cones are all products of the blocks' cones, so the blocks' sums multiply.
             return solve(problem, request, algorithm)
@@ -164,6 +165,7 @@ class Reconstruction:
         )
 
 
+@own_errstate
 def reconstruct(
     Sigma: ArrayLike, method: str = "craig", *, start: int | None = None, threshold: float = 1e-12
 ) -> Reconstruction:
@@ -202,7 +204,7 @@ def reconstruct(
     name = one_of("method", name, ("craig", "miwa"))
     threshold = real_number("threshold", threshold, 0, 1)
     check_labels({}, {"Sigma": Sigma})
-    corr, sd, shape = read_matrices("Sigma", Sigma, unit=False)
+    corr, sd, shape = read_covariances("Sigma", Sigma, unit=False)[:3]
     if shape:
         raise ValueError(f"Sigma must be one matrix, got a batch of shape {shape}")
     if start is not None:

@@ -1,6 +1,5 @@
 """From a validated problem to an engine: by family, then by block, then by choice."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orthants._core.algorithm import AUTOMATIC, Algorithm, Automatic
-from orthants._core.engine import Curve, Dispatcher, Engine
+from orthants._core.engine import Dispatcher, Engine, Solver
 from orthants._core.memory import check_memory
 from orthants._core.problem import Band, Estimate, Problem, Request, blank_estimate, gather
 from orthants._dispatch.blocks import is_simple, solve_by_blocks
@@ -16,6 +15,7 @@ from orthants._dispatch.choice import Choice, Chooser, takes
 from orthants._dispatch.complement import precisely, roughly
 from orthants._dispatch.complement.exits import by_first_exits
 from orthants._dispatch.complement.logarithm import for_logarithm
+from orthants._dispatch.complement.rare import if_affordable, rare_central_t
 from orthants._dispatch.complement.subtraction import by_subtraction
 from orthants._dispatch.table import ENGINES
 from orthants.engines.sweep import Sweep
@@ -49,8 +49,7 @@ def over_radius(problem: Problem, request: Request, algorithm: Algorithm) -> Est
 _DISPATCHER = Dispatcher(solve, over_radius)
 _ENGINES = {engine.algorithm: engine(_DISPATCHER) for engine in ENGINES}
 _UNIVARIATE = UnivariateEngine(_DISPATCHER)
-_CHOOSER = Chooser(_ENGINES.values())
-_FAIR = 1e-10  # a relative error that is not worth a hundred more sweeps
+CHOOSER = Chooser(_ENGINES.values())
 _DIRECT = Sweep()  # stands for the kernels of one and two dimensions too
 
 
@@ -72,7 +71,7 @@ def solve_at_once(
         return None
     if df is not None and (problem.delta is not None or df.item() == np.inf):
         return None
-    engine = _CHOOSER.unrivalled(p, df is not None, derivatives) if p > 1 else _UNIVARIATE
+    engine = CHOOSER.unrivalled(p, df is not None, derivatives) if p > 1 else _UNIVARIATE
     if engine is None or not is_simple(problem, corr if df is None else None):
         return None
     slopes = np.zeros((p + 2, p)) if derivatives else None
@@ -137,7 +136,7 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
         return _run(problem, request, algorithm)
     if problem.dimension == 1:
         return _run(problem, request, _DIRECT)
-    choices = _CHOOSER.choose(problem, request)
+    choices = CHOOSER.choose(problem, request)
     if len(choices) == 1:
         return _run_chosen(problem, request, algorithm, choices[0])
     parts = (
@@ -147,7 +146,7 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
     return gather(len(problem), parts)
 
 
-def _settings(
+def default_settings(
     engine: Engine, problem: Problem, request: Request, automatic: Automatic
 ) -> tuple[Algorithm, Request]:
     """The default's algorithm object for an engine, and the request that goes with it."""
@@ -162,9 +161,9 @@ def _settings(
 def _run_chosen(
     problem: Problem, request: Request, automatic: Automatic, choice: Choice
 ) -> Estimate:
-    engine, sampler = choice.engine, _CHOOSER.sampler
+    engine, sampler = choice.engine, CHOOSER.sampler
     if choice.rival_work is not None and (sampler.gives_complement or not request.complement):
-        algorithm, _ = _settings(sampler, problem, request, automatic)
+        algorithm, _ = default_settings(sampler, problem, request, automatic)
         estimate, done = sampler.attempt(problem, algorithm, request, choice.rival_work)
         estimate.algorithm = algorithm
         if not done.all():
@@ -172,21 +171,25 @@ def _run_chosen(
             estimate.place(~done, exact)
         return estimate
     if engine is not None:
-        algorithm, request = _settings(engine, problem, request, automatic)
-        return _run(problem, request, algorithm)
+        algorithm, request = default_settings(engine, problem, request, automatic)
+        return _run(problem, request, algorithm, automatic)
     by_radius = partial(over_radius, algorithm=automatic)
     if request.complement:
         return precisely(by_radius, by_radius, problem, request)
     return by_radius(problem, request)
 
 
-def _run(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
-    """Run one algorithm on a simplified problem."""
+def _run(
+    problem: Problem, request: Request, algorithm: Algorithm, automatic: Automatic | None = None
+) -> Estimate:
+    """Run one algorithm on a simplified problem. `automatic` is given if the default chose it."""
     engine, p = _ENGINES[type(algorithm)], problem.dimension
     if p < engine.least_dimension:
         engine = _UNIVARIATE if p == 1 else _ENGINES[Sweep]
     if request.complement and not (engine.gives_complement and takes(engine, problem)):
-        estimate = _complement(engine, problem, request, algorithm)
+        estimate = _complement(engine, problem, request, algorithm, automatic)
+        if estimate.algorithm and automatic and engine_of(estimate.algorithm) is CHOOSER.sampler:
+            return estimate
     elif takes(engine, problem):
         estimate = engine.solve(problem, algorithm, request)
     else:
@@ -198,7 +201,11 @@ def _run(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
 
 
 def _complement(
-    engine: Engine, problem: Problem, request: Request, algorithm: Algorithm
+    engine: Engine,
+    problem: Problem,
+    request: Request,
+    algorithm: Algorithm,
+    automatic: Automatic | None,
 ) -> Estimate:
     """For an engine that does not give this problem's complement by itself."""
     run = partial(_run, algorithm=algorithm)
@@ -206,63 +213,24 @@ def _complement(
         return by_first_exits(run, problem, request)
     if not engine.gives_full_precision:
         return roughly(run, problem, request)
-    if problem.df is None:
-        # A part of a structured matrix may have lost the structure.
-        general = algorithm if engine.gives_curve else AUTOMATIC
-        solve_rare = partial(by_first_exits, partial(solve, algorithm=general))
-    elif problem.delta is None and engine.gives_curve:
-        solve_rare = partial(_rare_central_t, engine, algorithm)
-    else:
-        solve_rare = partial(over_radius, algorithm=algorithm)
-    return precisely(run, solve_rare, problem, request)
+    solve_rare: Solver = partial(over_radius, algorithm=algorithm)
+    if not engine.gives_complement:
+        if problem.df is None:
+            # A part of a structured matrix may have lost the structure.
+            general = algorithm if engine.gives_curve else AUTOMATIC
+            solve_rare = partial(by_first_exits, partial(solve, algorithm=general))
+        elif problem.delta is None and engine.gives_curve:
+            otherwise = partial(over_radius, algorithm=automatic or algorithm)
+            solve_rare = partial(rare_central_t, engine, otherwise)
+        if automatic is not None:
+            sample = partial(_run_chosen, automatic=automatic, choice=Choice((), CHOOSER.sampler))
+            solve_rare = partial(if_affordable, engine, solve_rare, run, sample)
+    return precisely(run, solve_rare, problem, as_promised(request, algorithm))
 
 
-def _rare_central_t(
-    engine: Engine, algorithm: Algorithm, problem: Problem, request: Request
-) -> Estimate:
-    from orthants._dispatch.complement.faces import by_faces
-
-    estimate = by_faces(engine.curve, problem, request)
-    allowed = max(request.releps, _FAIR) - 1e-13 * estimate.scale
-    rows = np.flatnonzero(~(estimate.error <= allowed * estimate.value))
-    if len(rows):
-        estimate.place(rows, over_radius(problem.take(rows), request, algorithm))
-    return estimate
-
-
-def scaling_curve(problem: Problem, algorithm: Algorithm, request: Request) -> Curve | None:
-    """One row's probability as a function of a factor on all limits: see `Engine.curve`."""
-    if problem.delta is not None or problem.dimension == 1 or not is_simple(problem, None):
-        return None
-    if problem.df is not None and np.isinf(problem.df[0]):
-        problem = replace(problem, df=None)
+def as_promised(request: Request, algorithm: Algorithm) -> Request:
+    """An exact algorithm that has a tolerance of its own, like TVPACK, only promises to meet it."""
     engine = engine_of(algorithm)
-    if engine is None:
-        as_t = replace(problem, df=np.ones(1))  # the curve costs what a t does
-        engine = _CHOOSER.choose(as_t, request)[0].engine
-    return engine.curve(problem, request) if engine and engine.gives_curve else None
-
-
-def smooth_solver(
-    pilot: Problem, algorithm: Algorithm, request: Request
-) -> Callable[[Problem], Estimate]:
-    """A solver for problems near the one-row `pilot`, smooth in their limits, for root finding."""
-    if pilot.df is not None and np.isinf(pilot.df[0]):
-        solver = smooth_solver(replace(pilot, df=None, delta=None), algorithm, request)
-        return lambda problem: solver(replace(problem, df=None, delta=None))
-    plain = partial(solve, request=request, algorithm=algorithm)
-    if pilot.dimension == 1 or not is_simple(pilot, pilot.matrices() if pilot.df is None else None):
-        return plain
-    engine = engine_of(algorithm) or _CHOOSER.choose(pilot, request)[0].engine
-    if engine is None or not engine.samples:
-        return plain
-    if isinstance(algorithm, Automatic):
-        algorithm, request = _settings(engine, pilot, request, algorithm)
-    frozen = engine.on_fixed_points(pilot, algorithm, request)
-
-    def on_fixed_points(problem: Problem) -> Estimate:
-        if not is_simple(problem, None):
-            return solve(problem, request, algorithm)
-        return _named(frozen(problem), algorithm)
-
-    return on_fixed_points
+    if engine is not None and engine.gives_full_precision and hasattr(algorithm, "abseps"):
+        return replace(request, abseps=0.0, releps=0.0)
+    return request

@@ -1,13 +1,29 @@
 import csv
 import pickle
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from orthants import AccuracyWarning, GenzBretz, Kim, Miwa, Quantile, pmvnorm, pmvt, qmvnorm, qmvt
-from orthants._api.quantiles.region import Region
+from orthants import (
+    TVPACK,
+    AccuracyWarning,
+    GenzBretz,
+    Kim,
+    LimitError,
+    Miwa,
+    Quantile,
+    Tree,
+    pmvnorm,
+    pmvt,
+    qmvnorm,
+    qmvt,
+)
+from orthants._api.quantiles.finder import Finder
+from orthants._api.quantiles.region import Level, Region
+from orthants._dispatch.radius import NormalRows
 from tests import truth
 from tests.close import near
 
@@ -213,6 +229,95 @@ def test_the_error_counts_the_rounding_of_the_distance_from_the_mean():
 
 def test_a_vague_root_in_one_dimension_is_bounded_by_its_own_margin():
     region = Region(np.ones((1, 1, 1)), np.zeros(1), np.ones(1), None, None, False)
-    assert region.bonferroni(1e-200) == near([special.ndtri(1e-200)] * 2, rel=1e-5)
+    assert region.bonferroni(Level(1e-200, 1.0)) == near([special.ndtri(1e-200)] * 2, rel=1e-5)
     with pytest.raises(ValueError, match="no quantile exists"):
         qmvt(1e-200, df=0.5, sigma=1)
+
+
+@pytest.mark.parametrize("tail", TAILS)
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"df": INF, "corr": DENSE},
+        {"df": 12, "corr": DENSE[:3, :3]},
+        {"df": 40, "sigma": truth.all_pairs(3)},
+        {"df": 9, "corr": half_correlated(6), "algorithm": Tree()},
+        {"df": INF, "sigma": np.diag([1.0, 4]), "delta": [1, -2]},
+        {"df": INF, "corr": DENSE[:3, :3], "algorithm": TVPACK()},
+        {"df": 30, "sigma": 1, "delta": 1},
+    ],
+)
+def test_levels_of_the_complement(tail, arguments):
+    exact = arguments | {"algorithm": None}
+    for level in (1e-300, 1e-20, 0.01, 0.75):
+        q = qmvt(level, tail=tail, complement=True, **arguments)
+        leaving = pmvt(*limits(q, tail), complement=True, **exact)
+        assert leaving == near(level, rel=1e-10)
+        assert q.error < 1e-10 * max(abs(q), 1)
+    assert q == near(qmvt(0.25, tail=tail, **arguments), abs=1e-12)
+
+
+def test_ends_and_residual_of_the_complement():
+    assert qmvnorm([0, 1], corr=DENSE, complement=True).tolist() == [INF, -INF]
+    arguments = {"corr": DENSE, "algorithm": GenzBretz()}
+    staying, leaving = qmvnorm(0.75, **arguments), qmvnorm(0.25, complement=True, **arguments)
+    assert leaving == staying
+    assert leaving.f_quantile == -staying.f_quantile != 0
+
+
+def test_a_thin_tail_under_an_algorithm_that_subtracts():
+    result = qmvnorm(1e-9, corr=DENSE[:3, :3], algorithm="craig", complement=True)
+    assert_close(result, qmvnorm(1e-9, corr=DENSE[:3, :3], complement=True), 1e-4)
+
+
+@pytest.mark.parametrize("df", [6, INF])
+@pytest.mark.parametrize("tolerance", [{"abseps": 1e-3}, {"abseps": 1e-8}, {"releps": 1e-4}])
+def test_tolerances(df, tolerance):
+    corr = truth.random_correlation(np.random.default_rng(3), 6)
+    levels = [1e-4, 0.3, 0.95, 0.9999]
+    arguments = {"tail": "both.tails", "df": df, "corr": corr, "return_error": True}
+    true, doubt = qmvt(levels, **arguments)
+    values, errors = qmvt(levels, **arguments, **tolerance)
+    assert (abs(values - true) <= errors + doubt).all()
+    assert (errors < 0.02 * true).all()
+
+
+def test_batches_use_their_workers(monkeypatch):
+    batch = {"p": [[0.5], [0.95]], "df": np.arange(3, 9), "corr": DENSE[:3, :3]}
+    serial, threads, root = qmvt(**batch), set(), Finder.root
+
+    def watched(finder, level):
+        threads.add(threading.current_thread())
+        return root(finder, level)
+
+    monkeypatch.setattr(Finder, "root", watched)
+    np.testing.assert_array_equal(qmvt(**batch, n_jobs=2), serial)
+    assert threads
+    assert threading.current_thread() not in threads
+
+
+def test_the_memory_limit_holds_for_a_grid_of_levels():
+    with pytest.raises(LimitError, match="2500000000 quantiles"):
+        qmvt(np.linspace(0.5, 0.99, 50_000)[:, None], df=np.arange(1, 50_001), corr=np.eye(3))
+
+
+def test_a_t_quantile_shares_its_normal_rows_between_evaluations(monkeypatch):
+    rows, logs = [], NormalRows.logs
+
+    def counted(normal, askers, x):
+        rows.append(len(x))
+        return logs(normal, askers, x)
+
+    monkeypatch.setattr(NormalRows, "logs", counted)
+    arguments = {"df": 20, "corr": half_correlated(8), "algorithm": Tree()}
+    q = qmvt(0.95, tail="both.tails", **arguments)
+    searching = sum(rows)
+    assert pmvt(-q, q, **arguments) == near(0.95, abs=1e-14)
+    assert searching < 1.5 * (sum(rows) - searching)
+
+
+def test_a_rounded_matrix_widens_the_error():
+    exact = truth.factor_correlation(np.array([[1, 0], [0, 1], [0.6, 0.8], [5 / 13, -12 / 13]]))
+    with pytest.warns(AccuracyWarning, match="repaired"):
+        result = qmvnorm(0.95, corr=exact.round(6))
+    assert abs(result - qmvnorm(0.95, corr=exact)) <= result.error < 1e-4

@@ -25,6 +25,7 @@ def qmvnorm(
     sigma: ArrayLike | None = None,
     algorithm: Algorithm | str | None = None,
     *,
+    complement: bool = False,
     abseps: float | None = None,
     releps: float | None = None,
     maxpts: int | None = None,
@@ -58,10 +59,18 @@ def qmvnorm(
     2.0620839329
     >>> qmvnorm([0.9, 0.95], tail="both.tails", corr=corr).round(4)
     array([2.062, 2.349])
+    >>> round(qmvnorm(1e-20, corr=corr, complement=True), 4)
+    9.3789
     """
     given = standardise(-inf, inf, mean, corr, sigma)
     chosen, request = read_controls(
-        algorithm, abseps=abseps, releps=releps, maxpts=maxpts, seed=seed, progress=progress
+        algorithm,
+        abseps=abseps,
+        releps=releps,
+        maxpts=maxpts,
+        seed=seed,
+        progress=progress,
+        complement=complement,
     )
     with request.monitor:
         return quantiles(p, interval, tail, given, chosen, request, n_jobs, return_error)
@@ -79,6 +88,7 @@ def qmvt(
     algorithm: Algorithm | str | None = None,
     type: str = "Kshirsagar",
     *,
+    complement: bool = False,
     abseps: float | None = None,
     releps: float | None = None,
     maxpts: int | None = None,
@@ -107,8 +117,10 @@ def qmvt(
         What gives the probabilities, as in `pmvt`.
     type : {"Kshirsagar", "shifted"}
         As in `pmvt`.
+    complement : bool
+        `p` is the chance of the opposite event, so that a level such as 1e-20 can be asked for.
     abseps, releps, maxpts, seed, n_jobs, progress
-        As in `pmvt`: the tolerances are those of the probability at the quantile.
+        As in `pmvt`: the tolerances are those of `p` at the quantile.
     return_error : bool
         Return ``(quantiles, errors)``.
 
@@ -135,7 +147,13 @@ def qmvt(
         raise ValueError("df must be a number, got None")
     given = standardise(-inf, inf, delta, corr, sigma, df=df, type=type, names=("delta", "sigma"))
     chosen, request = read_controls(
-        algorithm, abseps=abseps, releps=releps, maxpts=maxpts, seed=seed, progress=progress
+        algorithm,
+        abseps=abseps,
+        releps=releps,
+        maxpts=maxpts,
+        seed=seed,
+        progress=progress,
+        complement=complement,
     )
     with request.monitor:
         return quantiles(p, interval, tail, given, chosen, request, n_jobs, return_error)

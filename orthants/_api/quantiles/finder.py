@@ -1,126 +1,124 @@
 """Choose how the search for a quantile gets its probabilities."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from orthants._api.quantiles.region import Region
+from orthants._api.quantiles.region import Level, Region
 from orthants._api.quantiles.search import Reading, Root, Search
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Curve
-from orthants._core.problem import Estimate, Problem, Request
-from orthants._dispatch.solve import scaling_curve, smooth_solver, solve
-from orthants.engines.kim import Kim
-from orthants.engines.qmc import GenzBretz
-from orthants.engines.sweep import TVPACK
+from orthants._core.problem import Estimate, Request
+from orthants._dispatch.smooth import Reader, Route, choose_route, scaling_curve, smooth_solver
+from orthants._dispatch.solve import as_promised
 
 _THIN_TAIL = 1e-3  # below this, an absolute error in the probability may cost q too many digits
 _ENOUGH = 1e-10  # a relative error of the tail that is not worth a slower method
-_ENOUGH_IF_LARGE = 1e-6
-_LARGE, _TOO_LARGE = 16, 100  # dimensions: the complement takes a probability for each
-_SAMPLED = 1e-3  # of the tail: what sampling aims at, unless told
+_SAMPLED_LEVEL, _SAMPLED_TAIL = 1e-4, 1e-3  # the shares that sampling aims at, unless told
 _LOOSEST = 0.02  # of the tail: beyond that, an error in the probability says little about q
+_ROUGH = 8  # a first search at `_LOOSEST` pays if the tolerance is this many times tighter
 
 
 class Finder:
     """The quantiles of one region. Each level is found on its own, but they share the curves."""
 
     def __init__(self, region: Region, algorithm: Algorithm, request: Request) -> None:
-        if isinstance(algorithm, TVPACK):  # it promises full precision
-            request = replace(request, abseps=0.0, releps=0.0)
-        self._region, self._algorithm, self._request = region, algorithm, request
+        self._region, self._algorithm = region, algorithm
+        self._request = as_promised(request, algorithm)
         self._centre = region.scaling_centre()
-        self._curves: dict[bool, Curve | None] = {}
+        self._curves: dict[tuple[bool, float], Curve | None] = {}
         self.used: Algorithm | None = None
         self.trouble = ""
+        self.approximates = False  # whether the probabilities are only an approximation's
 
-    def root(self, level: float) -> Root:
-        """Its reading is of the probability up to a level of 1/2, and of the complement above."""
-        rising, tail = level <= 0.5, min(level, 1 - level)
+    def root(self, level: Level) -> Root:
+        """Its reading is of the level's `tail`."""
+        self.used, self.trouble = None, ""
         start, axis = self._region.guess(level)
-        asked = max(self._request.abseps, self._request.releps * level) / tail
-        enough = min(max(asked, _ENOUGH), _LOOSEST)
+        given = level.outside if self._request.complement else level.inside
+        asked = max(self._request.abseps / level.tail, self._request.releps * (given / level.tail))
+        asked = min(asked, _LOOSEST)
+        request = self._within(asked, level)
+        pilot = self._region.at(start)
+        route = choose_route(pilot, self._algorithm, request, self._centre is not None)
 
-        if self._centre is not None and self._curve(start >= self._centre) is not None:
-            root = Search(partial(self._read_curve, rising), tail, rising, axis).run(start)
-            if tail >= _THIN_TAIL or root.reading.log_error <= math.log(tail) + math.log(enough):
+        # Few tolerances, so that levels share a curve. A thin tail needs all that a curve has.
+        loose = asked and level.tail >= _THIN_TAIL
+        tolerance = 16.0 ** math.floor(math.log(asked * level.tail / 4, 16)) if loose else 0.0
+        if route.curve_by and self._curve(route, tolerance, start) is not None:
+            read = partial(self._read_curve, route, tolerance, level.rises)
+            root = Search(read, level.tail, level.rises, axis).run(start)
+            enough = math.log(level.tail) + math.log(max(asked, _ENOUGH))
+            if level.tail >= _THIN_TAIL or root.reading.log_error <= enough:
                 return root
 
-        request = replace(
-            self._request,
-            abseps=min(self._request.abseps, _LOOSEST * tail),
-            releps=min(self._request.releps, _LOOSEST * tail / level),
+        slope = math.nan
+        if route.samples:
+            asked = asked or min(_SAMPLED_LEVEL * level.inside / level.tail, _SAMPLED_TAIL)
+            request = self._within(asked, level)
+            if _ROUGH * asked < _LOOSEST:  # few points bring the many close to the root
+                rough = self._search(route, self._within(_LOOSEST, level), level, start)
+                if rough.error < math.inf:
+                    start, slope = rough.q, rough.slope
+        return self._search(route, request, level, start, slope)
+
+    def _within(self, share: float, level: Level) -> Request:
+        """The request for an error of this share of the tail."""
+        complement = not level.rises and level.tail < _LOOSEST
+        releps = share if level.rises or complement else 0.0
+        return replace(
+            self._request, abseps=share * level.tail, releps=releps, complement=complement
         )
-        read = self._reader(start, rising, self._algorithm, request)
-        if not rising and tail < _LOOSEST and not isinstance(self._algorithm, Kim):
-            relative_error = math.exp(min(read(start).log_error - math.log(tail), 0))
-            if isinstance(self.used, GenzBretz):  # it samples a thin complement by itself
-                if not asked and relative_error > _SAMPLED:
-                    read = self._reader(
-                        start, rising, self.used, replace(request, abseps=_SAMPLED * tail)
-                    )
-            elif tail < _THIN_TAIL and self._gains_by_complement(relative_error, enough):
-                relative = replace(request, abseps=0.0, releps=min(asked, _LOOSEST))
-                read = partial(self._read_complement, relative)
-        return Search(read, tail, rising, axis).run(start)
 
-    def _reader(
-        self, start: float, rising: bool, algorithm: Algorithm, request: Request
-    ) -> Callable[[float], Reading]:
-        solver = smooth_solver(self._region.at(start), algorithm, request)
-        return lru_cache(maxsize=1)(partial(self._read_region, solver, rising))
+    def _search(
+        self, route: Route, request: Request, level: Level, start: float, slope: float = math.nan
+    ) -> Root:
+        solver = smooth_solver(route, self._region.at(start), request)
+        read = partial(self._read_region, solver, level.rises, request.complement)
+        axis = self._region.guess(level)[1]
+        loose = bool(request.abseps or request.releps)
+        return Search(read, level.tail, level.rises, axis, loose).run(start, slope)
 
-    def _gains_by_complement(self, relative_error: float, enough: float) -> bool:
-        p = len(self._region.sd)
-        return p <= _TOO_LARGE and relative_error > max(enough, _ENOUGH_IF_LARGE * (p > _LARGE))
-
-    def _curve(self, outward: bool) -> Curve | None:
-        if outward not in self._curves:
+    def _curve(self, route: Route, tolerance: float, q: float) -> Curve | None:
+        assert self._centre is not None
+        key = outward, _ = q >= self._centre, tolerance
+        if key not in self._curves:
             unit = self._region.at_offset(self._unit() if outward else -self._unit())
-            exact = replace(self._request, abseps=0.0, releps=0.0)
-            self._curves[outward] = scaling_curve(unit, self._algorithm, exact)
-        return self._curves[outward]
+            request = replace(self._request, abseps=tolerance, releps=0.0, complement=False)
+            self._curves[key] = scaling_curve(route, unit, request)
+        return self._curves[key]
 
     def _unit(self) -> float:
         return max(self._region.sd.tolist())
 
-    def _read_curve(self, rising: bool, q: float) -> Reading:
+    def _read_curve(self, route: Route, tolerance: float, rising: bool, q: float) -> Reading:
         assert self._centre is not None
         if self._region.two_sided and q <= 0:
             return _of_nothing(rising)
-        curve, unit = self._curve(q >= self._centre), self._unit()
+        curve, unit = self._curve(route, tolerance, q), self._unit()
         if curve is None:
-            solver = partial(solve, request=self._request, algorithm=self._algorithm)
-            return self._read_region(solver, rising, q)
+            request = replace(self._request, abseps=tolerance, releps=0.0, complement=False)
+            solver = smooth_solver(route, self._region.at(q), request)
+            return self._read_region(solver, rising, False, q)
         inside, outside, slope, error = curve(np.array([min(abs(q - self._centre) / unit, 1e300)]))
         tail = inside if rising else outside
         return Reading(_log(tail.item()), _log(error.item()), _log(abs(slope.item()) / unit))
 
-    def _read_region(
-        self, solver: Callable[[Problem], Estimate], rising: bool, q: float
-    ) -> Reading:
+    def _read_region(self, solver: Reader, rising: bool, complement: bool, q: float) -> Reading:
         if self._region.two_sided and q <= 0:
             return _of_nothing(rising)
         estimate = self._noted(solver(self._region.at(q)))
         scale = estimate.scale.item()
-        log_inside = min(_log(estimate.value.item()) + scale, 0.0)
-        log_tail = log_inside if rising else _log(-math.expm1(log_inside))
+        log_value = min(_log(estimate.value.item()) + scale, 0.0)
+        log_tail = log_value if rising or complement else _log(-math.expm1(log_value))
         return Reading(log_tail, _log(estimate.error.item()) + scale)
-
-    def _read_complement(self, request: Request, q: float) -> Reading:
-        if self._region.two_sided and q <= 0:
-            return _of_nothing(False)
-        boxes, times = self._region.complement(q)
-        estimate = self._noted(solve(boxes, request, self._algorithm))
-        factors = times * np.exp(estimate.scale)
-        return Reading(_log(estimate.value @ factors), _log(estimate.error @ factors))
 
     def _noted(self, estimate: Estimate) -> Estimate:
         self._request.monitor.tick()
         self.used, self.trouble = estimate.algorithm, estimate.trouble
+        self.approximates = estimate.spread is not None
         return estimate
 
 

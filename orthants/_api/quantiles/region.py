@@ -1,7 +1,8 @@
 """The region {every X <= q} or {every |X| <= q} of one distribution, as q varies."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,26 @@ from scipy import special
 from orthants._api.quantiles.search import LARGEST, Axis
 from orthants._core.problem import Floats, Problem
 from orthants._input._scan import scale_limits
+
+
+class Level(NamedTuple):
+    """The chances of staying and of leaving. The smaller has all its digits."""
+
+    inside: float
+    outside: float
+
+    @property
+    def rises(self) -> bool:
+        """Whether the tail grows with q."""
+        return self.inside <= self.outside
+
+    @property
+    def tail(self) -> float:
+        return min(self)
+
+    @property
+    def log_inside(self) -> float:
+        return math.log(self.inside) if self.rises else math.log1p(-self.outside)
 
 
 @dataclass(slots=True)
@@ -34,31 +55,15 @@ class Region:
         """The region at `scaling_centre` plus `offset`."""
         return self._between(-offset if self.two_sided else -math.inf, offset, np.zeros(()))
 
-    def complement(self, q: float) -> tuple[Problem, int]:
-        """Disjoint boxes that make up the rest of the space, and how many times each counts.
-
-        In the j-th box, coordinate j is the first beyond its limit.
-        """
-        box, p = self.at(q), len(self.sd)
-        earlier, own = np.tri(p, k=-1, dtype=bool), np.eye(p, dtype=bool)
-        lower, upper = np.where(earlier, box.lower, -np.inf), np.where(earlier, box.upper, np.inf)
-        sides = [(np.where(own, box.upper, lower), upper)]
-        symmetric = self.two_sided and self.scaling_centre() is not None
-        if self.two_sided and not symmetric:
-            sides.append((lower, np.where(own, box.lower, upper)))
-        lower, upper = np.concatenate(sides, axis=1)
-        width = np.tile(np.where(earlier, box.width, np.inf), (len(sides), 1))
-        width[(lower == np.inf) | (upper == -np.inf)] = 0
-        boxes = box.take(np.zeros(len(width), np.intp))
-        return replace(boxes, lower=lower, upper=upper, width=width), 2 if symmetric else 1
-
-    def guess(self, level: float) -> tuple[float, Axis]:
+    def guess(self, level: Level) -> tuple[float, Axis]:
         """Where to start the search, and along what axis: both from the margin that binds most."""
         centre, unit = self.mean, self.sd
         if self.delta is not None and self.df is not None:
             centre = centre + unit * self.delta[0]
             unit = unit * np.hypot(1, self.delta[0] / np.sqrt(2 * self.df))
-        log_margin = math.log(level) / len(unit) ** 0.8  # between identical and independent margins
+        log_margin = (
+            level.log_inside / len(unit) ** 0.8
+        )  # between identical and independent margins
         if not self.two_sided:
             return _binding(centre, unit, self._score(log_margin, False))
         centre = abs(centre)
@@ -67,15 +72,15 @@ class Region:
             q, axis = _binding(centre, unit, self._score(log_margin, False))
             if q > axis.centre / 2:
                 return q, axis
-        return max(q, axis.unit * level), Axis(0.0, 1e-300)
+        return max(q, axis.unit * level.inside), Axis(0.0, 1e-300)
 
-    def bonferroni(self, level: float) -> tuple[float, float]:
+    def bonferroni(self, level: Level) -> tuple[float, float]:
         """Bounds on the quantile that hold whatever the correlations."""
         if self.delta is not None:
             return -math.inf, math.inf
-        least = self._score(math.log(level), self.two_sided)
+        least = self._score(level.log_inside, self.two_sided)
         p = len(self.sd)
-        most = self._score(math.log1p((level - 1) / p), self.two_sided) if p > 1 else least
+        most = self._score(math.log1p(-level.outside / p), self.two_sided) if p > 1 else least
         if max(-least, most) >= 1e99:  # where SciPy's inverse saturates
             return -math.inf, math.inf
         slack = 1e-6 * (1 + abs(least) + abs(most))  # and it is not exact

@@ -30,6 +30,7 @@ class Root(NamedTuple):
     q: float
     error: float
     reading: Reading
+    slope: float = math.nan  # of the score along the axis, where it was needed
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,20 +73,51 @@ class _Point(NamedTuple):
     reading: Reading
 
 
+def reach(axis: Axis, root: Root, target: float, log_error: float) -> float:
+    """How far a further error in the probability can move a root."""
+    return _along(axis, root.q, _doubt(math.log(target), log_error), root.slope)
+
+
+def _doubt(log_target: float, log_error: float) -> float:
+    relative = math.exp(min(log_error - log_target, 0))
+    if relative > 0.9:  # the probability could as well be zero
+        return math.inf
+    return float(ndtri_exp(log_target) - ndtri_exp(log_target + math.log1p(-relative)))
+
+
+def _along(axis: Axis, q: float, doubt: float, slope: float) -> float:
+    distance = _SAFETY * doubt / slope if slope > 0 else math.inf
+    return axis.speed(q) * math.expm1(distance) if distance < 700 else math.inf
+
+
 class Search:
-    """Solves tail(q) = target, where the tail rises with q or falls with it."""
+    """Solves tail(q) = target, where the tail rises with q or falls with it.
+
+    A `loose` search stops once its residual is a small part of the probability's own error.
+    """
 
     def __init__(
-        self, read: Callable[[float], Reading], target: float, rising: bool, axis: Axis
+        self,
+        read: Callable[[float], Reading],
+        target: float,
+        rising: bool,
+        axis: Axis,
+        loose: bool = False,
     ) -> None:
         self._read, self._axis, self._sign = read, axis, 1 if rising else -1
         self._log_target = math.log(target)
         self._score = float(ndtri_exp(self._log_target))
+        self._residual_share = 0.1 if loose else 1e-6
+        self._slope = math.nan
         self._points: list[_Point] = []
         self._below, self._above = -math.inf, math.inf
 
-    def run(self, q: float) -> Root:
-        """Start from q. The root is infinite if it lies beyond LARGEST."""
+    def run(self, q: float, slope: float = math.nan) -> Root:
+        """Start from q, with the `slope` of an earlier root there, if any.
+
+        The root is infinite if it lies beyond LARGEST.
+        """
+        self._slope = slope
         steps = [math.inf, math.inf]
         for _ in range(_MOST_STEPS):
             latest = self._visit(q)
@@ -95,7 +127,8 @@ class Search:
                 self._above = q
             best = self._points[0]
             if self._settled(best, latest):
-                return Root(best.q, self._error(best), best.reading)
+                error = self._error(best)
+                return Root(best.q, error, best.reading, self._slope)
             if self._below == LARGEST or self._above == -LARGEST:
                 above = max(latest.reading.log_error, self._log_target) + 1
                 certain = latest.miss > self._doubt(latest) or latest.reading.log_tail > above
@@ -108,7 +141,7 @@ class Search:
         ends = [point for point in self._points if point.q in (self._below, self._above)]
         errors = [self._error(end) for end in ends if end.miss <= self._doubt(end)]
         errors += [self._above - self._below, self._resolution(best.q)]
-        return Root(best.q, max(errors), best.reading)
+        return Root(best.q, max(errors), best.reading, self._slope)
 
     def _visit(self, q: float) -> _Point:
         reading = self._read(q)
@@ -123,16 +156,13 @@ class Search:
 
     def _doubt(self, point: _Point) -> float:
         """How far the probability's own error can move the score."""
-        relative = math.exp(min(point.reading.log_error - self._log_target, 0))
-        if relative > 0.9:  # the probability could as well be zero
-            return math.inf
-        return self._score - float(ndtri_exp(self._log_target + math.log1p(-relative)))
+        return _doubt(self._log_target, point.reading.log_error)
 
     def _settled(self, best: _Point, latest: _Point) -> bool:
         rounding = 4 * _EPSILON * (1 + abs(self._score))
         rounding += 2 * math.ulp(best.q) / self._axis.speed(best.q)
         doubt = min(self._doubt(best), 1)
-        if best.miss <= max(rounding, 1e-6 * doubt):
+        if best.miss <= max(rounding, doubt * (self._residual_share if doubt < 0.1 else 1e-6)):
             return True
         # Within its error an engine may be rough, and then the steps stop gaining.
         stalled = len(self._points) > 3 and (
@@ -175,7 +205,8 @@ class Search:
                 step += bend * best.gap**2 if abs(bend * best.gap * best.slope) < 0.5 else 0
             return step
         if len(gaps) == 1:
-            return -best.gap / max(1, abs(self._score)) if len(self._points) == 1 else math.nan
+            slope = self._slope if self._slope > 0 else max(1, abs(self._score))
+            return -best.gap / slope if len(self._points) == 1 else math.nan
         step, product = 0.0, 1.0
         for order in range(1, len(gaps)):  # Newton's divided differences, while the terms shrink
             differences = [
@@ -192,11 +223,11 @@ class Search:
         doubt = self._doubt(best) + best.miss + 2 * _EPSILON * (1 + abs(self._score))
         if doubt == math.inf:
             return math.inf
-        slope = best.slope if best.slope > 0 else self._measured_slope(best, doubt)
-        reach = _SAFETY * doubt / slope if slope > 0 else math.inf
-        if not reach < 700:
-            return math.inf
-        return self._axis.speed(best.q) * math.expm1(reach) + self._resolution(best.q)
+        if best.slope > 0:
+            self._slope = best.slope
+        elif not (self._slope > 0 and max(point.miss for point in self._points) < 0.1):
+            self._slope = self._measured_slope(best, doubt)
+        return _along(self._axis, best.q, doubt, self._slope) + self._resolution(best.q)
 
     def _resolution(self, q: float) -> float:
         """The engine sees q only as its rounded distance from the centre."""

@@ -56,11 +56,6 @@ def precisely(solve: Solver, solve_rare: Solver, problem: Problem, request: Requ
     return estimate
 
 
-def rare_rows(problem: Problem, request: Request) -> Mask:
-    """The rows for which `precisely` will not even try subtraction."""
-    return ~_is_common(problem, request, largest_margin(problem))
-
-
 def _is_common(problem: Problem, request: Request, margin: Floats) -> Mask:
     relative = np.maximum(_relative_tolerances(request, margin), _FULL_PRECISION)
     return (relative * margin >= _ERROR_PER_DIMENSION * problem.dimension) | (margin >= _COMMON)

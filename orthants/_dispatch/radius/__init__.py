@@ -33,19 +33,20 @@ def integrate(problem: Problem, solve_normal: Solver, request: Request) -> Estim
     p = problem.dimension
     bytes_per_row = 32 * MOST_NODES * p * (4 + (p if len(problem.corr) > 1 else 0))
     group = int(np.clip(request.memory // bytes_per_row, 1, _MOST_ROWS_AT_ONCE))
-    inner = request.for_part(
-        abseps=request.abseps / 4, releps=request.releps / 4, derivatives=False, log=False
-    )
     integrals: list[Integral] = []
     trouble, used = "", None
     for start in range(0, len(problem), group):
-        normal = _NormalRows(problem.take(slice(start, start + group)), solve_normal, inner)
+        normal = NormalRows(problem.take(slice(start, start + group)), solve_normal, request)
         with np.errstate(all="ignore"):  # logarithms of zero are ordinary values here
             rows = integrands(normal.problem, request.complement)
-            searches = [_integral(row, request) for row in rows]
+            searches = [search_integral(row, request) for row in rows]
             integrals += run_in_lockstep(searches, normal.logs)
         trouble, used = trouble or normal.trouble, normal.used
         request.monitor.tick(len(integrals) / len(problem))
+    return as_estimate(integrals, trouble, used)
+
+
+def as_estimate(integrals: list[Integral], trouble: str, used: Algorithm | None) -> Estimate:
     value, error, scale = np.reshape(integrals, (-1, 3)).T
     ordinary = scale > -300
     factor = np.exp(np.where(ordinary, scale, 0))
@@ -55,7 +56,7 @@ def integrate(problem: Problem, solve_normal: Solver, request: Request) -> Estim
     )
 
 
-def _integral(row: Integrand, request: Request) -> Search[Integral]:
+def search_integral(row: Integrand, request: Request) -> Search[Integral]:
     integral = yield from integrate_by_trapezoids(row, request.abseps, request.releps)
     if integral is None:
         integral = yield from integrate_on_panels(row, request.abseps, request.releps)
@@ -63,12 +64,18 @@ def _integral(row: Integrand, request: Request) -> Search[Integral]:
 
 
 @dataclass(slots=True)
-class _NormalRows:
+class NormalRows:
     problem: Problem
     solve: Solver
     request: Request
     trouble: str = ""
     used: Algorithm | None = None
+
+    def __post_init__(self) -> None:
+        whole = self.request
+        self.request = whole.for_part(
+            abseps=whole.abseps / 4, releps=whole.releps / 4, derivatives=False, log=False
+        )
 
     def logs(self, rows: NDArray[np.intp], x: Floats) -> Floats:
         """Logarithms of the normal probability at each radius exp(x), and of its error."""

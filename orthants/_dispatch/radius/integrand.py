@@ -55,9 +55,10 @@ class Integrand:
     log_peak: float
     noncentrality: float  # the Mahalanobis length of delta
     complement: bool
+    shift: float = 0.0  # the logarithm of a factor on the limits, which moves the density instead
 
     def log_density(self, x: Floats) -> Floats:
-        return self.log_peak - fall(x, self.df)
+        return self.log_peak - fall(x - self.shift if self.shift else x, self.df)
 
     def log_ceiling(self, x: Floats) -> Floats:
         lower, upper = at_radius(self.lower, x), at_radius(self.upper, x)
@@ -85,9 +86,10 @@ class Integrand:
         """Roughly the peak of f g, which a region far from the origin pulls towards small radii."""
         distance = max(0.0, self.lower.max(), -self.upper.min())
         if self.complement:
-            distance = min(max(0.0, min(-self.lower.max(), self.upper.min())), 1e308)
+            distance = max(0.0, min(-self.lower.max(), self.upper.min()))
+        distance = min(distance * math.exp(self.shift), 1e308)
         pull = math.log(math.hypot(math.sqrt(self.df), distance)) - math.log(self.df) / 2
-        return -pull if pull > 1 else -math.log1p(distance * distance / self.df) / 2
+        return self.shift - (pull if pull > 1 else math.log1p(distance * distance / self.df) / 2)
 
 
 def integrands(problem: Problem, complement: bool) -> list[Integrand]:
@@ -109,5 +111,6 @@ def integrands(problem: Problem, complement: bool) -> list[Integrand]:
         df.tolist(),
         np.log(peak_density(df)).tolist(),
         lengths.tolist(),
+        [complement] * len(problem),
     )
-    return [Integrand(*row, complement) for row in zip(*columns, strict=True)]
+    return [Integrand(*row) for row in zip(*columns, strict=True)]
