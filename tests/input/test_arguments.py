@@ -99,6 +99,8 @@ def test_every_form_gives_the_same_answer_and_is_left_alone(function, form):
         ({"upper": [0, 0]}, "upper has length 2 .* sigma implies dimension 3"),
         ({"upper": []}, "upper has length 0"),
         ({"upper": ["1", "2", "3"]}, "upper must be an array of real numbers"),
+        ({"upper": pd.Series([1, "2", 3])}, "upper must be an array of real numbers"),
+        ({"lower": pd.Series(-1, [2, 1, 0]), "upper": pd.Series(UPPER)}, "labels disagree"),
         ({"upper": [1j, 0, 0]}, "upper must be an array of real numbers"),
         ({"upper": [[1, 2], [3]]}, "upper must be an array of real numbers"),
         ({"upper": None}, "upper must be an array of real numbers"),
@@ -157,6 +159,7 @@ def test_degenerate_matrices_give_finite_answers(function, sigma):
         (lambda: ar_orthant([0, 0], [1.5]), r"rho\[0\] is 1.5"),
         (lambda: ar_orthant([0, 0, 0, 0], [0.1, 0.2]), "mu has length 4 .* rho"),
         (lambda: ma_orthant(np.zeros(9), 0.7), "rho .* smallest eigenvalue"),
+        (lambda: ma_orthant(np.zeros(3), 0.5**0.5 + 1e-12), "rho .* smallest eigenvalue"),
         (lambda: Craig(G=100), "G must be a power of two"),
         (lambda: Miwa(steps=1), "steps"),
         (lambda: GenzBretz(abseps=-1), "abseps"),
@@ -198,6 +201,11 @@ def test_degenerate_problems_get_the_right_probability():
     assert pmvnorm(sigma=SIGMA) == 1
     assert ar_orthant(np.zeros(5), 0.5, lower=1, upper=1) == 0
     assert pmvnorm(upper=np.zeros((0, 3)), sigma=SIGMA).shape == (0,)
+
+
+@pytest.mark.parametrize("df", [0, inf, 1e30])
+def test_the_ways_to_ask_a_t_for_the_normal(df):
+    assert pmvt(upper=UPPER, df=df, sigma=SIGMA) == pmvnorm(upper=UPPER, sigma=SIGMA)
 
 
 def test_a_constant_over_the_radius_still_varies():

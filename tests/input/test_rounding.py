@@ -130,3 +130,16 @@ def test_independent_blocks_stay_independent():
         assert np.array_equal(read_covariances("corr", corr, unit=True).corr[0] == 0, corr == 0)
     with repaired():
         assert pmvnorm(inf, inf, corr=corr).error == 0
+
+
+def test_positive_dust_goes_with_the_negative():
+    found = read_covariances("corr", WEDGE.round(11), unit=True).corr[0]
+    assert np.linalg.eigvalsh(WEDGE.round(11))[2] > 1e-13
+    assert np.linalg.eigvalsh(found)[:3] == near(0, abs=1e-14)
+
+
+def test_the_error_of_a_t_follows_its_heavy_tail():
+    with repaired():
+        result = pmvt(-30, 30, df=2, corr=WEDGE.round(4), complement=True)
+    expected = pmvt(-30, 30, df=2, corr=WEDGE, complement=True)
+    assert 1e-10 < abs(result - expected) <= result.error < 1e-2 * expected
