@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from orthants._core.algorithm import Algorithm
-from orthants._core.engine import AFFORDABLE_WORK, Engine
+from orthants._core.engine import Engine
 from orthants._core.errors import LimitError
 from orthants._core.problem import Estimate, Floats, Problem, Request, gather
 from orthants._numerics.simd import prefer_vector_builds

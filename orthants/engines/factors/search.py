@@ -36,7 +36,7 @@ def structure_of(corr: Floats) -> Structure | None:
 
 
 def _search(corr: Floats) -> Structure | None:
-    """Each factor multiplies the work, so the search goes on if one might be a block in disguise."""
+    """Each factor multiplies the work, so the search goes on if one may be a block in disguise."""
     best = None
     for structure in _structures(corr):
         if best is None or structure.rank < best.rank:
@@ -77,15 +77,16 @@ def _guesses(corr: Floats) -> Iterator[tuple[Floats, int]]:
         yield inverse / np.outer(scale, scale), size
     if len(corr) <= _MOST_FOR_MINORS:
         for rank in range(1, min(MOST_FACTORS, len(corr) // 2 - 1) + 1):
-            links = _least_minors(corr, rank)
-            if np.count_nonzero(links) < len(corr) ** 2 / 2:
-                yield links, LARGEST_BLOCK
+            votes = _vanishing_minors(corr, rank)
+            if np.count_nonzero(votes) > len(corr) ** 2 / 2:
+                yield (votes == 0) * abs(inverse), LARGEST_BLOCK
+                yield 1 / (1 + votes), LARGEST_BLOCK  # random walks have a few within blocks
 
 
-def _least_minors(corr: Floats, rank: int) -> Floats:
-    """How far each entry is from what `rank` other rows and columns predict, at best.
+def _vanishing_minors(corr: Floats, rank: int) -> Indices:
+    """For each entry, how many choices of `rank` other rows and columns predict it.
 
-    That is zero between blocks, once a choice has kept the rows' blocks from the columns'.
+    An entry between blocks is predicted whenever no block holds both a row and a column.
     """
     p = len(corr)
     order = np.random.default_rng(0).random((_MINOR_ENTRIES // p**2, p)).argsort(axis=1)
@@ -98,9 +99,8 @@ def _least_minors(corr: Floats, rank: int) -> Floats:
     misses = np.where(gain < 1e3, abs(corr - left @ corr[rows]) / gain, 1)
     choice = np.arange(len(rows))[:, None]
     misses[choice, rows] = misses[choice, :, columns] = 1
-    least = misses.min(axis=0, initial=1)
-    least = np.minimum(least, least.T)
-    return np.where(least > SLACK, least, 0)
+    votes = np.count_nonzero(misses <= SLACK, axis=0)
+    return votes + votes.T
 
 
 def _has_a_local_factor(loadings: Floats) -> bool:

@@ -113,7 +113,7 @@ def _pivots_and_leaves(corr: Floats, loadings: Floats, blocks: list[Indices]) ->
     rows = []
     for block in blocks:
         if len(block) > 1:
-            block = block[np.argsort((np.abs(loadings[block] @ _GENERIC[: loadings.shape[1]])))]
+            block = block[np.argsort(np.abs(loadings[block] @ _GENERIC[: loadings.shape[1]]))]
             given = corr[np.ix_(block, block)] - loadings[block] @ loadings[block].T
             linked = abs(given) > SLACK
             np.fill_diagonal(linked, False)
