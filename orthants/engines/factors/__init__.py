@@ -39,6 +39,7 @@ class FactorsEngine(Engine):
     algorithm = Factors
     least_dimension = 5
     gives_full_precision = gives_derivatives = gives_complement = competes = True
+    worth_a_long_t = True
 
     def solve(self, problem: Problem, algorithm: Factors, request: Request) -> Estimate:
         structures = _structures(problem)

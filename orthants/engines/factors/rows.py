@@ -5,6 +5,7 @@ from math import exp, inf, log, pi
 import numpy as np
 from scipy import special
 
+from orthants._core.engine import AFFORDABLE_WORK
 from orthants._core.problem import Estimate, Floats, Request, blank_estimate
 from orthants.engines.factors.derivatives import differentiate
 from orthants.engines.factors.integrand import FAR, integrand_of
@@ -17,6 +18,7 @@ WORK_LIMIT = 1e11
 
 _FINEST, _FINE, _LOOSEST = 1e-15, 1e-13, 1e-3  # relative errors to aim at
 _CHEAP = 2e7  # work that is not worth saving by two digits
+_LAST_RESORT = AFFORDABLE_WORK / 5  # a rounded matrix yields to an engine that is exact for it
 _DERIVATIVES = 4  # their work, with the probability's as one
 _NARROWEST = 1e-40  # below this a probability is proportional to a width
 _FARTHEST_EXIT = 2e3
@@ -49,7 +51,13 @@ class Row:
             nodes = rule.plan(WORK_LIMIT)[1]
         except TooSharpError:
             return inf
-        return SET_UP_WORK + nodes * per_node if rule.fits_in_memory(nodes) else inf
+        work = SET_UP_WORK + nodes * per_node if rule.fits_in_memory(nodes) else inf
+        if (
+            self.structure.departure.is_rounding
+            or self._departure(self._log_ceiling) <= rule.tolerance
+        ):
+            return work
+        return max(work, _LAST_RESORT)
 
     def solve(self) -> Estimate:
         """Raises `TooSharpError` where that takes more work than the limit."""
@@ -101,7 +109,7 @@ class Row:
         """Relative. An interval's two ends cancel, unless the kernel finds it narrow enough."""
         unit = self.structure.unit
         nearest = abs(self._exits.min(axis=0))
-        ends = np.minimum(nearest, 1e3) / np.maximum(self.width, unit)
+        ends = (3 + np.minimum(nearest, 1e3)) / np.maximum(self.width, unit)
         ends += 1 / (np.minimum(self.width, 1) / unit).clip(0.05, 1)
         return EPSILON * (8 + 4 * abs(log_value) + float(ends.sum()))
 
