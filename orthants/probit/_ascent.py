@@ -58,6 +58,7 @@ def climb(
     maxiter: int,
     escaped: Callable[[Array], bool],
     monitor: Monitor,
+    allowed: Callable[[Array], bool] = lambda point: True,
 ) -> Summit[H]:
     """Climb until the promised gain is below `tolerance`, or the point has `escaped`."""
     here = evaluate(start)
@@ -76,7 +77,7 @@ def climb(
         first_gain = first_gain or gain
         monitor.tick(0.7 * np.log(first_gain / gain) / np.log(2 * first_gain / tolerance))
 
-        there = _line_search(evaluate, here, step)
+        there = _line_search(evaluate, allowed, here, step)
         if there is None:
             if metric is None:
                 break
@@ -93,12 +94,15 @@ def _positive(information: Array) -> Array:
     return vectors * np.abs(values) @ vectors.T
 
 
-def _line_search(evaluate: Callable[[Array], H], here: H, step: Array) -> H | None:
+def _line_search(
+    evaluate: Callable[[Array], H], allowed: Callable[[Array], bool], here: H, step: Array
+) -> H | None:
     step = step * min(1.0, _LONGEST_STEP / np.abs(step).max())
     for _ in range(_HALVINGS):
-        there = evaluate(here.point + step)
-        if there.value - here.value >= 0.1 * here.gradient @ step - _ROUNDING * abs(here.value):
-            return there
+        if allowed(here.point + step):
+            there = evaluate(here.point + step)
+            if there.value - here.value >= 0.1 * here.gradient @ step - _ROUNDING * abs(here.value):
+                return there
         step = step / 2
     return None
 

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Map = Callable[[Array], Array]
 
-_COMPLEX_STEP = 1e-30
+COMPLEX_STEP = 1e-30
 _REAL_STEP = 1e-5
 
 
 def jacobian(function: Map, point: Array) -> Array:
     """The derivative along each parameter, on the first axis. A complex step loses no digits."""
-    return function(point + 1j * _COMPLEX_STEP * np.eye(len(point))).imag / _COMPLEX_STEP
+    return function(point + 1j * COMPLEX_STEP * np.eye(len(point))).imag / COMPLEX_STEP
 
 
 def curvature(function: Map, point: Array) -> Array:

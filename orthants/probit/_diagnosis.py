@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from orthants.probit._calculus import Array, jacobian
-from orthants.probit._start import signed_rows
 from orthants.probit._structures import Structure, standardise
 from orthants.probit._table import Table, involved, null_space
 
@@ -20,7 +19,8 @@ class ProbitWarning(UserWarning):
 
 def check_responses(table: Table, structure: Structure) -> list[str]:
     """Refuse a constant response, unless all its parameters are shared; then return a caution."""
-    constant = np.flatnonzero(~((table.signs > 0).any(0) & (table.signs < 0).any(0)))
+    levels = np.where(table.gaps < 0, table.signs, 2 + table.gaps).T
+    constant = [j for j, own in enumerate(levels) if not np.ptp(own[own != 0])]
     cautions = [
         f"constant response: {table.responses[j]!r} has the same value for every subject"
         for j in constant
@@ -34,9 +34,9 @@ def check_identified(table: Table, structure: Structure) -> None:
     """Refuse a model in which some change of the parameters changes no probability."""
     seen = table.signs != 0
     if structure.variances:
-        means = table.design @ np.cos(1 + np.arange(table.k))  # at a point with no coincidences
-        rescalings = means[:, :, None] * np.eye(structure.p)[:, 1:]
-        null = null_space(np.concatenate([table.design, rescalings], axis=2)[seen])
+        _, response, rows = table.margins()
+        margins = rows @ np.cos(1 + np.arange(table.k))  # at a point with no coincidences
+        null = null_space(np.hstack([rows, margins[:, None] * np.eye(structure.p)[response, 1:]]))
         if len(null):
             raise ValueError(
                 "unidentified model: the coefficients can absorb the variance of "
@@ -60,13 +60,25 @@ def check_identified(table: Table, structure: Structure) -> None:
             )
 
 
+def check_signs(table: Table, structure: Structure) -> list[str]:
+    """The caution for a serial correlation that is seen only through its even powers."""
+    seen = (table.signs != 0).astype(float)
+    a, b = np.nonzero(seen.T @ seen)
+    if structure.name != "ar1" or not structure.size or ((a - b) % 2).any():
+        return []
+    return [
+        "unidentified sign: responses are observed together only at even lags, so the "
+        "correlation's negative fits as well"
+    ]
+
+
 def check_separation(table: Table, independent_gamma: Array) -> None:
     """Refuse data in which some direction of the coefficients never lowers the likelihood.
 
     The independent fit has run far along any such direction, so the responses that it leaves
     uncertain do not feel it. A linear programme searches the directions that they do not feel.
     """
-    rows, _ = signed_rows(table)
+    rows = table.margins()[2]
     certain = rows @ independent_gamma > _CERTAIN_MARGIN
     candidates = null_space(rows[~certain]) if not certain.all() else np.eye(table.k)
     if not len(candidates):
@@ -79,8 +91,8 @@ def check_separation(table: Table, independent_gamma: Array) -> None:
         effects = table.to_beta @ (best.x @ candidates) * np.linalg.norm(table.to_gamma, axis=0)
         raise ValueError(
             f"separation: a combination of {involved(effects, table.coefficients)} predicts some "
-            "responses perfectly, so the likelihood has no maximum; leave a covariate out, or "
-            "use sample_posterior, whose prior keeps the coefficients finite"
+            "responses perfectly, so the likelihood has no maximum; leave a covariate out. For "
+            "binary responses, the prior of sample_posterior keeps the coefficients finite"
         )
 
 

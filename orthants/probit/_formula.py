@@ -1,6 +1,5 @@
 """Formulas on data frames, long or wide, and the plain recipe that repeats them on new data."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,74 +8,113 @@ import pandas as pd
 
 from orthants._core.memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
-from orthants.probit._columns import Context
-from orthants.probit._inputs import (
-    Covariates,
-    Inputs,
-    code_responses,
-    distinct_names,
-    read_weights,
-)
-from orthants.probit._terms import encode, evaluate_responses, learn_terms
+from orthants.probit._columns import Context, columns_used, with_trimmed_names
+from orthants.probit._inputs import Covariates, Inputs, distinct_names, read_both_weights
+from orthants.probit._labels import find_occasions, read_occasions, read_subjects, trimmed
+from orthants.probit._responses import Coded, code_responses
+from orthants.probit._terms import encode, evaluate_responses, learn_terms, variables_of
 
 Recipe = dict[str, Any]
-
-_NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
+LongRows = tuple[Any, Any]  # each row's place in the n by p table, and its label
+Weights = Mapping[str, Any]  # by the names of their arguments
 
 
 def from_wide(
-    formulas: Sequence[str], data: pd.DataFrame, weights: Any, context: Context
+    formulas: Sequence[str],
+    data: pd.DataFrame,
+    weights: Weights,
+    thresholds: str | None,
+    context: Context,
 ) -> tuple[Inputs, Recipe]:
     """One row for each subject; each response has coefficients of its own."""
     columns: list[pd.Series] = []
-    terms, blocks, names = [], [], []
+    terms, blocks, names, cautions = [], [], [], []
     for formula in formulas:
         left = evaluate_responses(formula, data, context)
-        right, matrix = learn_terms(formula, data, context)
+        right, matrix, own = learn_terms(formula, data, context, thresholds is None)
         columns += left
         terms.append({**right, "responses": len(left)})
         blocks += [matrix] * len(left)
         names += [right["columns"]] * len(left)
+        cautions += own
     responses = distinct_names("the responses", [column.name for column in columns], len(columns))
-    y, events = code_responses(columns, responses)
+    coded = code_responses(
+        columns, responses, "separate" if thresholds == "default" else thresholds
+    )
     covariates = Covariates(blocks, names, False, data.index)
-    inputs = Inputs(y, responses, events, covariates, _row_weights(weights, data))
-    return inputs, {"terms": terms, "groups": None}
+    both = _row_weights(weights, data, ~np.isnan(coded.codes))
+    recipe = {"terms": terms, "groups": None}
+    recipe |= _recursion(recipe, responses, coded, data)
+    return Inputs(coded, responses, covariates, *both, cautions), recipe
 
 
 def from_long(
-    formula: str, data: pd.DataFrame, groups: Any, occasions: Any, weights: Any, context: Context
-) -> tuple[Inputs, Recipe, Array]:
-    """One row for each subject and occasion. Also returns each row's place in the n by p table."""
+    formula: str,
+    data: pd.DataFrame,
+    groups: Any,
+    occasions: Any,
+    weights: Weights,
+    thresholds: str | None,
+    context: Context,
+) -> tuple[Inputs, Recipe, LongRows]:
+    """One row for each subject and occasion."""
     left = evaluate_responses(formula, data, context)
     if len(left) != 1:
         raise ValueError(f"with groups, formula must have one response, got {formula!r}")
-    terms, matrix = learn_terms(formula, data, context)
-    position, times, guessed = _occasions(occasions, data)
-    subject, subjects = _factorise("groups", groups, data)
-    shape = len(subjects), len(times)
-    cells = _cells(subject, subjects, position, times)
-    coded, events = code_responses(left, [left[0].name])
+    terms, matrix, cautions = learn_terms(formula, data, context, thresholds is None)
+    coded = code_responses(left, [left[0].name], thresholds and "shared")
+    observed = ~np.isnan(coded.codes[:, 0])
+    position, times, order_cautions = read_occasions(
+        column_of("occasions", occasions, data), occasions
+    )
+    subject, subjects, doubts = read_subjects(column_of("groups", groups, data), groups)
+    rows = (subject >= 0) | (position >= 0) | observed  # the others are blank
+    _refuse_missing("occasions", occasions, rows & (position < 0))
+    _refuse_missing("groups", groups, rows & (subject < 0))
+    cells = _cells(subject[rows], subjects, position[rows], times)
+    codes = _spread(coded.codes[rows], cells, (len(subjects), len(times)))[..., 0]
+    shared = "shared" if thresholds == "default" else thresholds
 
-    row_weights = _row_weights(weights, data)
-    subject_weights = np.empty(len(subjects))
-    subject_weights[subject] = row_weights
-    uneven = subject[subject_weights[subject] != row_weights]
-    if len(uneven):
-        raise ValueError(
-            "weights must be the same in all rows of a subject, but they vary for "
-            f"{groups} = {subjects.tolist()[uneven[0]]!r}"
-        )
+    frequencies, sampling = _row_weights(weights, data, observed[:, None])
+
+    def of_subjects(argument: str, values: Array) -> Array:
+        given = np.where(observed | (values > 0), subject, -1)
+        return by_subject(argument, values, given, subjects, 0.0)
+
     inputs = Inputs(
-        _spread(coded, cells, shape)[..., 0],
+        Coded(codes, coded.levels * len(times), coded.cautions, shared),
         distinct_names("occasions", times, len(times)),
-        events,
-        _long_covariates(matrix, terms, cells, subjects, len(times)),
-        subject_weights,
-        guessed,
+        _long_covariates(matrix[rows], terms, cells, subjects, len(times)),
+        of_subjects("weights", frequencies),
+        None if sampling is None else of_subjects("sampling_weights", sampling),
+        cautions + doubts,
+        order_cautions,
+        subject,
     )
     recipe = {"terms": [terms], "groups": groups, "occasions": occasions, "times": times.tolist()}
-    return inputs, recipe, cells
+    return inputs, recipe, (cells, data.index[rows])
+
+
+def by_subject(
+    argument: str, values: Array, subject: Array, subjects: pd.Index, blank: Any
+) -> Array:
+    """The one value that each subject's rows share. A row of subject -1 is ignored."""
+    values, subject = values[subject >= 0], subject[subject >= 0]
+    shared = np.full(len(subjects), blank)
+    shared[subject] = values
+    for uneven in subject[shared[subject] != values][:1]:
+        raise ValueError(
+            f"{argument} must be the same in all rows of a subject, but they vary for "
+            f"{subjects.name} = {subjects.tolist()[uneven]!r}"
+        )
+    return shared
+
+
+def new_frame(recipe: Recipe, data: Any) -> pd.DataFrame:
+    wanted = [recipe["groups"], recipe.get("occasions")]
+    for terms in recipe["terms"]:
+        wanted += [terms["formula"], *variables_of(terms)]
+    return with_trimmed_names(as_frame(data), wanted)
 
 
 def new_wide(recipe: Recipe, data: pd.DataFrame, context: Context) -> Covariates:
@@ -88,19 +126,29 @@ def new_wide(recipe: Recipe, data: pd.DataFrame, context: Context) -> Covariates
 
 
 def new_long(
-    recipe: Recipe, data: pd.DataFrame, context: Context, by_subject: bool
-) -> tuple[Covariates, Array]:
-    """Covariates, and each row's place. Unless `by_subject`, each row is a subject of its own."""
+    recipe: Recipe, data: pd.DataFrame, context: Context, grouped: bool
+) -> tuple[Covariates, LongRows]:
+    """Unless `grouped`, each row is a subject of its own. Blank rows are left out."""
     (terms,) = recipe["terms"]
     times = pd.Index(recipe["times"], name=recipe["occasions"])
-    position = _positions(times, data)
-    if by_subject:
-        subject, subjects = _factorise("groups", recipe["groups"], data)
+    column = column_of("occasions", times.name, data)
+    position = find_occasions(column, recipe["times"])
+    rows = position >= 0
+    for row in np.flatnonzero(~rows):
+        if not trimmed(data.iloc[row].astype(object)).isna().all():
+            raise ValueError(
+                f"data has the occasion {times.name} = {column.tolist()[row]!r}, "
+                f"and the model knows only {times.tolist()}"
+            )
+    if grouped:
+        groups = recipe["groups"]
+        subject, subjects, _ = read_subjects(column_of("groups", groups, data), groups)
+        _refuse_missing("groups", groups, rows & (subject < 0))
     else:
         subject, subjects = np.arange(len(data)), data.index
-    cells = _cells(subject, subjects, position, times)
-    matrix = encode(terms, data, context)
-    return _long_covariates(matrix, terms, cells, subjects, len(times)), cells
+    cells = _cells(subject[rows], subjects, position[rows], times)
+    matrix = encode(terms, data, context)[rows]
+    return _long_covariates(matrix, terms, cells, subjects, len(times)), (cells, data.index[rows])
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -117,7 +165,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     return data
 
 
-def _column(argument: str, name: Any, data: pd.DataFrame) -> pd.Series:
+def column_of(argument: str, name: Any, data: pd.DataFrame) -> pd.Series:
     if isinstance(name, str) and name not in data.columns and name in data.index.names:
         return pd.Series(data.index.get_level_values(name), data.index)
     if not (pd.api.types.is_hashable(name) and name in data.columns):
@@ -126,37 +174,38 @@ def _column(argument: str, name: Any, data: pd.DataFrame) -> pd.Series:
     return data[name]
 
 
-def _factorise(argument: str, name: Any, data: pd.DataFrame) -> tuple[Array, pd.Index]:
-    codes, levels = pd.factorize(_column(argument, name, data), sort=True)
-    if (codes < 0).any():
-        raise ValueError(f"{argument} column {name!r} is missing in row {np.argmax(codes < 0)}")
-    return codes, pd.Index(levels.tolist(), name=name)
-
-
-def _occasions(name: Any, data: pd.DataFrame) -> tuple[Array, pd.Index, bool]:
-    """Each row's occasion, the occasions in order, and whether that order is only alphabetical."""
-    codes, times = _factorise("occasions", name, data)
-    categorical = isinstance(_column("occasions", name, data).dtype, pd.CategoricalDtype)
-    if categorical or times.inferred_type != "string":
-        return codes, times, False
-    # Numbers within text count as numbers, so that "week 2" precedes "week 10".
-    pieces = [_NUMBER.split(time) for time in times]
-    keys = [[float(part) if j % 2 else part for j, part in enumerate(parts)] for parts in pieces]
-    order = sorted(range(len(times)), key=keys.__getitem__)
-    one_number = all(len(parts) == 3 and parts[::2] == pieces[0][::2] for parts in pieces)
-    iso_dates = all(re.match(r"\d{4}-\d\d", time) for time in times)
-    return np.argsort(order)[codes], times[order], not (one_number or iso_dates)
-
-
-def _positions(times: pd.Index, data: pd.DataFrame) -> Array:
-    column = _column("occasions", times.name, data)
-    position = times.get_indexer(column)
-    if (position < 0).any():
+def _refuse_missing(argument: str, name: Any, missing: Array) -> None:
+    if missing.any():
         raise ValueError(
-            f"data has the occasion {times.name} = {column[position < 0].tolist()[0]!r}, "
-            f"and the model knows only {times.tolist()}"
+            f"{argument} column {name!r} is missing or blank in row {missing.argmax()}"
         )
-    return position
+
+
+def _recursion(recipe: Recipe, responses: list[str], coded: Coded, data: pd.DataFrame) -> Recipe:
+    """What a joint prediction needs when responses are covariates of others.
+
+    Under "endogenous", each such response has the value in `data` for each of its levels, or None
+    if it cannot be set: it is computed from other columns, or it depends on itself.
+    """
+    variables = [
+        set(terms["variables"]) for terms in recipe["terms"] for _ in range(terms["responses"])
+    ]
+    sources = [set(columns_used([name], data)) for name in responses]
+    depends = np.array([[bool(own) and own <= used for own in sources] for used in variables])
+    if not depends.any():
+        return {}
+    cyclic = np.linalg.matrix_power(depends, len(responses)).any()
+    endogenous: dict[str, Any] = {}
+    for j in np.flatnonzero(depends.any(0)):
+        name = responses[j]
+        endogenous[name] = None
+        if name in data and not cyclic:
+            values, codes = data[name].tolist(), coded.codes[:, j]
+            levels = enumerate(coded.levels[j])
+            endogenous[name] = {level: values[np.argmax(codes == code)] for code, level in levels}
+    exogenous = sorted(set().union(*variables) - endogenous.keys())
+    fitted = {name: data[name].to_numpy(object, na_value=None) for name in exogenous}
+    return {"endogenous": endogenous, "exogenous": fitted}
 
 
 def _cells(subject: Array, subjects: pd.Index, position: Array, times: pd.Index) -> Array:
@@ -192,9 +241,14 @@ def _long_covariates(
     return Covariates(list(blocks), [terms["columns"]] * p, True, subjects)
 
 
-def _row_weights(weights: Any, data: pd.DataFrame) -> Array:
-    if isinstance(weights, str):
-        weights = _column("weights", weights, data)
-    elif isinstance(weights, pd.Series) and not weights.index.equals(data.index):
-        raise ValueError("the pandas row labels of weights and data disagree: align them first")
-    return read_weights(weights, len(data))
+def _row_weights(
+    weights: Weights, data: pd.DataFrame, observed: Array
+) -> tuple[Array, Array | None]:
+    columns = {}
+    for argument, given in weights.items():
+        if isinstance(given, pd.Series) and not given.index.equals(data.index):
+            raise ValueError(
+                f"the pandas row labels of {argument} and data disagree: align them first"
+            )
+        columns[argument] = column_of(argument, given, data) if isinstance(given, str) else given
+    return read_both_weights(**columns, observed=observed)

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orthants.probit._calculus import Array
+from orthants.probit._labels import as_numbers
+from orthants.probit._responses import Coded, code_responses
 
 
 @dataclass(frozen=True)
@@ -43,43 +45,79 @@ class Covariates:
 
 @dataclass(frozen=True)
 class Inputs:
-    y: Array  # n by p: 0, 1 or NaN
+    coded: Coded  # n by p
     responses: list[str]
-    events: list[str]  # the levels of text responses that count as 1
     covariates: Covariates
-    weights: Array
-    order_is_guessed: bool = False  # the occasions are text that does not tell their order
+    frequencies: Array
+    sampling_weights: Array | None
+    cautions: Sequence[str] = ()
+    order_cautions: Sequence[str] = ()  # these matter only to a serial structure
+    row_subjects: Array | None = None  # for each row of long data, its subject or -1
+
+    def used(self) -> Array:
+        """Which responses enter the likelihood."""
+        known = ~(np.isnan(self.coded.codes) | self.covariates.unknown())
+        return known & (self.weights() > 0)[:, None]
+
+    def weights(self) -> Array:
+        return self.frequencies * self.relative_weights()
+
+    def relative_weights(self) -> Array:
+        """The sampling weights, with a mean of 1 over the subjects that count."""
+        if self.sampling_weights is None:
+            return np.ones(len(self.frequencies))
+        known = ~(np.isnan(self.coded.codes) | self.covariates.unknown())
+        counts = self.frequencies * (known.any(1) & (self.sampling_weights > 0))
+        return self.sampling_weights * (counts.sum() / (counts @ self.sampling_weights or 1))
 
 
-def from_arrays(y: Any, X: Any, weights: Any, response_names: Any, covariate_names: Any) -> Inputs:
-    if not isinstance(y, pd.DataFrame | pd.Series):
-        table = _unmasked("y", y)
-        if table.ndim not in (1, 2):
-            raise ValueError(f"y must be n by p, got shape {table.shape}")
-        frame = pd.DataFrame(table)
-        frame.columns = [f"y{j + 1}" for j in range(frame.shape[1])]
-    else:
-        frame = pd.DataFrame(y)
+def from_arrays(
+    y: Any,
+    X: Any,
+    weights: Any,
+    sampling_weights: Any,
+    response_names: Any,
+    covariate_names: Any,
+    thresholds: str | None,
+) -> Inputs:
+    """`thresholds` is as for `code_responses`, or "default" for that of the form of `X`."""
+    frame = response_frame("y", y)
     n, p = frame.shape
-    if not frame.size:
-        raise ValueError(f"y is empty: it has shape {frame.shape}")
     labels = frame.columns if response_names is None else response_names
     responses = distinct_names("response_names", labels, p)
-    _check_same_rows([y, weights, *(X if isinstance(X, list | tuple) else [X])])
-    coded, events = code_responses([frame.iloc[:, j] for j in range(p)], responses)
-    covariates = read_covariates("X", X, p, covariate_names)
+    check_same_rows([y, weights, sampling_weights, *(X if isinstance(X, list | tuple) else [X])])
+    covariates = read_covariates("X", np.empty((n, 0)) if X is None else X, p, covariate_names)
     if len(covariates.subjects) != n:
         raise ValueError(f"y has {n} rows, but X has {len(covariates.subjects)}")
-    lacking = np.argwhere(covariates.unknown() & ~np.isnan(coded))
-    if len(lacking):
-        row, j = lacking[0]
+    if thresholds == "default":
+        thresholds = "alike" if covariates.shared else "separate"
+    coded = code_responses([frame.iloc[:, j] for j in range(p)], responses, thresholds)
+    observed: Array = ~np.isnan(coded.codes)
+    for row, j in np.argwhere(covariates.unknown() & observed)[:1]:
         raise ValueError(
             f"X has NaN in row {row}, where response {responses[j]!r} is observed: "
             "set that response to NaN to leave it out"
         )
     if isinstance(y, pd.DataFrame | pd.Series):
-        covariates = Covariates(covariates.blocks, covariates.names, covariates.shared, y.index)
-    return Inputs(coded, responses, events, covariates, read_weights(weights, n))
+        covariates = replace(covariates, subjects=y.index)
+    both = read_both_weights(weights, sampling_weights, observed)
+    return Inputs(coded, responses, covariates, *both)
+
+
+def response_frame(argument: str, y: Any) -> pd.DataFrame:
+    if isinstance(y, pd.DataFrame | pd.Series | dict):
+        frame = pd.DataFrame(y)
+    elif isinstance(y, pd.Categorical):
+        frame = pd.DataFrame({"y1": y})
+    else:
+        table = _unmasked(argument, y)
+        if table.ndim not in (1, 2):
+            raise ValueError(f"{argument} must be n by p, got shape {table.shape}")
+        frame = pd.DataFrame(table)
+        frame.columns = [f"y{j + 1}" for j in range(frame.shape[1])]
+    if not frame.size:
+        raise ValueError(f"{argument} is empty: it has shape {frame.shape}")
+    return frame
 
 
 def read_covariates(
@@ -112,38 +150,26 @@ def read_covariates(
     return Covariates(blocks, labels, shared, subjects)
 
 
-def code_responses(columns: Sequence[pd.Series], names: Sequence[str]) -> tuple[Array, list[str]]:
-    """Code the columns as 0, 1 and NaN; of two text levels, the later in order is 1."""
-    levels = [_levels(column) for column in columns]
-    texts = {level for found in levels for level in found if isinstance(level, str)}
-    coded, events = [], []
-    for column, name, found in zip(columns, names, levels, strict=True):
-        if len(found) == 1 and found[0] in texts and len(texts) == 2:
-            # A constant column takes its coding from the others.
-            found = next((pair for pair in levels if set(pair) == texts), sorted(texts))
-        if all(level in (0, 1) for level in found):
-            event = 1
-        elif len(found) <= 2 and all(isinstance(level, str) for level in found):
-            event = found[-1]
-            events.append(event)
-        else:
-            shown = ", ".join(map(repr, found[:5])) + (", ..." if len(found) > 5 else "")
-            raise ValueError(
-                f"response {name!r} must be 0/1, boolean or two-level text, but it holds {shown}"
-            )
-        coded.append(np.where(column.isna(), np.nan, column.isin([event]).to_numpy(bool)))
-    return np.column_stack(coded), list(dict.fromkeys(events))
+def read_both_weights(
+    weights: Any, sampling_weights: Any, observed: Array
+) -> tuple[Array, Array | None]:
+    frequencies = read_weights("weights", weights, observed)
+    if sampling_weights is None:
+        return frequencies, None
+    return frequencies, read_weights("sampling_weights", sampling_weights, observed)
 
 
-def read_weights(weights: Any, n: int) -> Array:
+def read_weights(argument: str, weights: Any, observed: Array) -> Array:
+    """A row in which nothing is `observed` needs no weight."""
+    observed = np.asarray(observed.any(1))
     if weights is None:
-        return np.ones(n)
-    values = numbers("weights", weights)
-    if values.shape != (n,):
-        raise ValueError(f"weights must hold {n} numbers, got shape {values.shape}")
-    wrong = np.flatnonzero(~(values >= 0))
-    if len(wrong):
-        raise ValueError(f"weights must be zero or more, got {values[wrong[0]]} in row {wrong[0]}")
+        return np.ones(len(observed))
+    values = numbers(argument, weights)
+    if values.shape != observed.shape:
+        raise ValueError(f"{argument} must hold {len(observed)} numbers, got shape {values.shape}")
+    values[np.isnan(values) & ~observed] = 0
+    for row in np.flatnonzero(~(values >= 0))[:1]:
+        raise ValueError(f"{argument} must be zero or more, got {values[row]} in row {row}")
     return values
 
 
@@ -153,7 +179,7 @@ def numbers(argument: str, values: Any) -> Array:
     try:
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it has type {array.dtype}")
-        floats = np.where(pd.isna(array), np.nan, array).astype(float)
+        floats = _floats(np.where(pd.isna(array), np.nan, array))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{argument} must hold real numbers: {error}") from None
     if np.isinf(floats).any():
@@ -174,6 +200,15 @@ def distinct_names(argument: str, labels: Iterable[Any], count: int) -> list[str
     if repeated:
         raise ValueError(f"{argument} must differ, but {repeated[0]!r} is repeated")
     return names
+
+
+def _floats(array: Array) -> Array:
+    """Text is read a column at a time, since a column has one decimal mark."""
+    if array.dtype.kind != "O" or not any(isinstance(value, str) for value in array.flat):
+        return array.astype(float)
+    columns = array.reshape(len(array), -1).T if array.ndim else array.reshape(1, 1)
+    read = [as_numbers(pd.Series(column, dtype=object), "a column") for column in columns]
+    return np.column_stack(read).reshape(array.shape)
 
 
 def _unmasked(argument: str, values: Any) -> Array:
@@ -215,14 +250,7 @@ def _labels(source: Any, block: Array, given: Any) -> Iterable[Any]:
     return default_names(block.shape[1])
 
 
-def _levels(column: pd.Series) -> list[Any]:
-    found = column.dropna().drop_duplicates()
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return found.sort_values().tolist()
-    return sorted(found.tolist(), key=lambda level: (str(level).casefold(), str(level)))
-
-
-def _check_same_rows(arguments: Sequence[Any]) -> None:
+def check_same_rows(arguments: Sequence[Any]) -> None:
     indexes = [item.index for item in arguments if isinstance(item, pd.DataFrame | pd.Series)]
     if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes):
         raise ValueError("the pandas row labels of y, X and weights disagree: align them first")

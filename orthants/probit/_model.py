@@ -1,26 +1,25 @@
-"""The model: it holds the data, and hands them to a fitting method."""
+"""The model for binary responses."""
 
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any, Self
 
 from orthants._core.memory import check_memory, memory_limit
 from orthants._core.monitor import Monitor
 from orthants._core.scalars import one_of, real_number, whole_number
-from orthants.probit import _diagnosis, _formula, _smcem
-from orthants.probit._calculus import Array
+from orthants.probit import _smcem
+from orthants.probit._base import Model
 from orthants.probit._inputs import from_arrays
-from orthants.probit._likelihood import Evaluation, Likelihood
-from orthants.probit._ml import check_exact_size, maximise
+from orthants.probit._ml import check_exact_size
 from orthants.probit._posterior import run_chain
 from orthants.probit._prior import Prior, PriorDensity
 from orthants.probit._results import PosteriorSample, ProbitResults
-from orthants.probit._start import given_point, independent_fit, starting_point
 from orthants.probit._study import Study
 from orthants.probit._terms import callers_names
 
 
-class MultivariateProbit:
+class MultivariateProbit(Model):
     """Correlated binary responses: each is 1 when its latent normal variable is positive.
 
     Parameters
@@ -38,6 +37,8 @@ class MultivariateProbit:
         variance is fixed; it needs shared coefficients).
     weights : array_like, optional
         How many times each subject counts.
+    sampling_weights : array_like, optional
+        Inverse probabilities of selection, on any scale. Standard errors are then a sandwich.
     response_names, covariate_names : sequence, optional
         By default the labels of pandas arguments, or ``y1, y2, ...`` and ``x1, x2, ...``. When `X`
         is a list of matrices, `covariate_names` is a list of lists.
@@ -58,6 +59,8 @@ class MultivariateProbit:
     y2  0.607  1.000
     """
 
+    _beyond_exact = "use method='pairwise' or method='smcem'"
+
     def __init__(
         self,
         y: Any,
@@ -65,10 +68,12 @@ class MultivariateProbit:
         structure: str = "unstructured",
         *,
         weights: Any = None,
+        sampling_weights: Any = None,
         response_names: Sequence[str] | None = None,
         covariate_names: Sequence[Any] | None = None,
     ) -> None:
-        self._study = Study(from_arrays(y, X, weights, response_names, covariate_names), structure)
+        inputs = from_arrays(y, X, weights, sampling_weights, response_names, covariate_names, None)
+        self._study = Study(inputs, structure)
 
     @classmethod
     def from_formula(
@@ -80,6 +85,7 @@ class MultivariateProbit:
         occasions: Any = None,
         structure: str = "unstructured",
         weights: Any = None,
+        sampling_weights: Any = None,
     ) -> Self:
         """Build a model from a formulaic formula and a data frame.
 
@@ -93,12 +99,12 @@ class MultivariateProbit:
             A response whose covariate is missing is left out, with a warning.
         groups, occasions : str, optional
             For long data, the columns or index levels that identify the subject and the occasion.
-            Rows may come in any order. Occasions are sorted, by the order of their categories if
-            they have one; "week 2" precedes "week 10".
+            Rows may come in any order. Occasions are sorted, so that "week 2" precedes "week 10",
+            unless they are categories in an order of your choosing.
         structure : str
             As for `MultivariateProbit`.
-        weights : str or array_like, optional
-            A column's name, or a number for each row: how many times its subject counts.
+        weights, sampling_weights : str or array_like, optional
+            As for `MultivariateProbit`: a column's name, or a number for each row.
 
         Examples
         --------
@@ -109,45 +115,9 @@ class MultivariateProbit:
         >>> round(model.fit().llf, 4)
         -794.7379
         """
-        formulas: list[Any] = list(formula) if isinstance(formula, list | tuple) else [formula]
-        if not (formulas and all(isinstance(text, str) for text in formulas)):
-            raise ValueError(f"formula must be a string or a list of strings, got {formula!r}")
-        frame, context = _formula.as_frame(data), callers_names()
-        model = cls.__new__(cls)
-        if groups is None and occasions is None:
-            inputs, recipe = _formula.from_wide(formulas, frame, weights, context)
-            model._study = Study(inputs, structure, recipe)
-        elif len(formulas) == 1:
-            inputs, recipe, cells = _formula.from_long(
-                formulas[0], frame, groups, occasions, weights, context
-            )
-            model._study = Study(inputs, structure, recipe, (cells, frame.index))
-        else:
-            raise ValueError("with groups, formula must be one string; a list is for wide data")
-        return model
-
-    @property
-    def structure(self) -> str:
-        """The form of the latent matrix."""
-        return self._study.structure.name
-
-    @property
-    def param_names(self) -> list[str]:
-        """The coefficients, then the parameters of the matrix, row by row."""
-        return list(self._study.names)
-
-    def loglike(self, params: Any) -> float:
-        """The exact log-likelihood at `params`, given in the order of `param_names`."""
-        return float(self._exact().values(self._study.point("params", params)[None])[0])
-
-    def score(self, params: Any) -> Array:
-        """The gradient of `loglike`."""
-        return self._evaluate(params).gradient @ self._study.to_point()
-
-    def hessian(self, params: Any) -> Array:
-        """The matrix of second derivatives of `loglike`."""
-        return (
-            -self._study.to_point().T @ self._evaluate(params).information @ self._study.to_point()
+        both = {"weights": weights, "sampling_weights": sampling_weights}
+        return cls._from_formula(
+            formula, data, groups, occasions, structure, both, None, callers_names()
         )
 
     def fit(
@@ -155,6 +125,7 @@ class MultivariateProbit:
         method: str = "ml",
         *,
         cov_type: str = "nonrobust",
+        clusters: Any = None,
         start_params: Any = None,
         maxiter: int | None = None,
         n_jobs: int | None = None,
@@ -165,10 +136,14 @@ class MultivariateProbit:
 
         Parameters
         ----------
-        method : {"ml", "smcem"}
-            The exact likelihood, or Moffa and Kuipers' sequential Monte Carlo EM.
-        cov_type : {"nonrobust", "robust"}
-            Standard errors from the observed information, or from the sandwich over subjects.
+        method : {"ml", "pairwise", "smcem"}
+            The exact likelihood, the sum of those of all pairs of responses, or Moffa and Kuipers'
+            sequential Monte Carlo EM.
+        cov_type : {"nonrobust", "robust", "cluster"}
+            Standard errors from the observed information, or from the sandwich over subjects or
+            over clusters. A pairwise fit, and one with sampling weights, always has a sandwich.
+        clusters : str or array_like, optional
+            For ``cov_type="cluster"``: a column's name, or a label for each row of the data.
         start_params : array_like, optional
             By default, an ordinary probit fit and each pair's own correlation.
         maxiter : int, optional
@@ -211,7 +186,8 @@ class MultivariateProbit:
         ValueError
             If the covariates separate the responses.
         LimitError
-            If the exact likelihood is asked of more than 16 correlated responses.
+            If the exact likelihood is asked of more than 16 correlated responses, unless they are
+            exchangeable.
 
         Warns
         -----
@@ -226,33 +202,14 @@ class MultivariateProbit:
         >>> model.fit().llf - model.fit("smcem", particles=200).llf < 0.05
         True
         """
-        one_of("method", method, ("ml", "smcem"))
-        one_of("cov_type", cov_type, ("nonrobust", "robust"))
-        maxiter = None if maxiter is None else whole_number("maxiter", maxiter, 0)
+        one_of("method", method, ("ml", "pairwise", "smcem"))
         known = [field.name for field in fields(_smcem.Options)] if method == "smcem" else ["seed"]
         for name in options:
             if name not in known:
                 raise TypeError(f"fit() with method={method!r} has no option {name!r}")
         settings = _smcem.Options(**options)
-        table, structure = self._study.table, self._study.structure
-        if method == "ml":
-            check_exact_size(table, structure, "use method='smcem'")
-
-        gamma = independent_fit(table)
-        _diagnosis.check_separation(table, gamma)
-        if start_params is None:
-            start = starting_point(table, structure, gamma)
-        else:
-            start = given_point(table, structure, self._study.point("start_params", start_params))
-        with Monitor(progress) as monitor:
-            if method == "ml":
-                found = maximise(table, structure, start, maxiter, n_jobs, monitor)
-            else:
-                found = _smcem.fit_by_em(
-                    table, structure, start, maxiter, n_jobs, monitor, settings
-                )
-            monitor.tick(1.0)
-        return self._study.fit_results(found, method, cov_type)
+        em = partial(_smcem.fit_by_em, options=settings) if method == "smcem" else None
+        return self._fit(method, cov_type, clusters, start_params, maxiter, n_jobs, progress, em)
 
     def sample_posterior(
         self,
@@ -305,6 +262,8 @@ class MultivariateProbit:
         df = real_number("df", df, 3, 1e6)
         if not isinstance(prior, Prior | None):
             raise ValueError(f"prior must be an orthants.probit.Prior, got {prior!r}")
+        if self._study.inputs.sampling_weights is not None:
+            raise ValueError("a likelihood with sampling_weights gives no posterior: use fit")
         table, structure = self._study.table, self._study.structure
         check_exact_size(table, structure, "use fit(method='smcem')")
         check_memory(
@@ -319,10 +278,3 @@ class MultivariateProbit:
             chain = run_chain(table, structure, density, draws, burn_in, df, rng, n_jobs, monitor)
             monitor.tick(1.0)
         return self._study.posterior_sample(chain)
-
-    def _exact(self) -> Likelihood:
-        check_exact_size(self._study.table, self._study.structure, "use fit(method='smcem').llf")
-        return Likelihood(self._study.table, self._study.structure.matrix)
-
-    def _evaluate(self, params: Any) -> Evaluation:
-        return self._exact().at(self._study.point("params", params))

@@ -12,6 +12,7 @@ from orthants.probit._calculus import Array, curvature, jacobian
 from orthants.probit._diagnosis import has_escaped
 from orthants.probit._likelihood import Evaluation, Likelihood
 from orthants.probit._prior import PriorDensity
+from orthants.probit._start import independent_fit, skips_links, starting_point
 from orthants.probit._structures import Structure, standardise
 from orthants.probit._table import Table
 
@@ -60,9 +61,12 @@ def run_chain(
     monitor: Monitor,
 ) -> Chain:
     likelihood = Likelihood(table, structure.matrix_of_free, n_jobs)
+    start = np.append(np.zeros(table.k), structure.free(structure.read(np.eye(structure.p))))
+    if skips_links(table, structure):
+        start[table.k :] = starting_point(table, structure, independent_fit(table))[table.k :]
     mode = climb(
         lambda point: _Posterior(likelihood.at(point), prior),
-        np.append(np.zeros(table.k), structure.free(structure.read(np.eye(structure.p)))),
+        start,
         tolerance=1e-6,
         maxiter=200,
         escaped=lambda point: has_escaped(structure, point[table.k :]),

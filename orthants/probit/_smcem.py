@@ -118,7 +118,8 @@ class _Run:
         self.gamma, self.theta = start[: table.k], structure.natural(start[table.k :])
         self.iterations = 0
         self.sampled = options.e_step != "exact"
-        self.table = _with_copies(table) if self.sampled else table
+        whole: tuple[Table, Array] = table, np.arange(len(table.weights))
+        self.table, self.copied = _with_copies(table) if self.sampled else whole
         self.e_step: ExactMoments | ParticleMoments | GibbsMoments
         if self.sampled:
             check_memory(
@@ -175,9 +176,11 @@ class _Run:
         }
         free = structure.free(self.theta)
         slopes = block_diag(np.eye(table.k), jacobian(structure.natural, free))
-        information, products = (slopes @ matrix @ slopes.T for matrix in (information, products))
+        information, scores = slopes @ information @ slopes.T, scores @ slopes.T
+        copies = np.bincount(self.copied)
+        scores = np.add.reduceat(scores, np.cumsum(copies) - copies) / copies[:, None]
         point = np.append(self.gamma, free)
-        return Optimum(point, self._llf(), information, products, details, cautions=cautions)
+        return Optimum(point, self._llf(), information, scores, details, cautions=cautions)
 
     def _expect(self, particles: int) -> Array:
         """The E-step. Returns each row's score."""
@@ -241,9 +244,9 @@ class _Run:
         }
 
 
-def _with_copies(table: Table) -> Table:
+def _with_copies(table: Table) -> tuple[Table, Array]:
     """Split heavy rows, since one sample for many subjects multiplies its noise by their number."""
     unit = max(1.0, table.weights.sum() / _MOST_COPIES)
     copies = np.ceil(table.weights / unit).astype(int)
     rows = np.repeat(np.arange(len(copies)), copies)
-    return replace(table.take(rows), weights=(table.weights / copies)[rows])
+    return replace(table.take(rows), weights=(table.weights / copies)[rows]), rows

@@ -2,21 +2,33 @@
 
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from orthants._core.scalars import real_number
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """Prints as text, and shows as HTML in a notebook."""
+    """A table of estimates. It prints as text, and shows as HTML in a notebook."""
 
     title: str
     facts: dict[str, str]
     table: pd.DataFrame
     cautions: tuple[str, ...]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"table": self.table.to_dict("split")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        table = state["table"]  # the first release pickled the frame itself
+        vars(self).update(state, table=pd.DataFrame(**table) if isinstance(table, dict) else table)
+
     def as_text(self) -> str:
+        """The table as plain text."""
         cells = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         header, *rows = (
@@ -30,6 +42,7 @@ class Summary:
         return "\n".join([self.title, heavy, *facts, light, header, light, *rows, heavy, *cautions])
 
     def as_html(self) -> str:
+        """The table as HTML, with all names escaped."""
         header, *rows = self._cells()
         facts = [_html_row([name], [value]) for name, value in self.facts.items()]
         estimates = [_html_row(header, []), *(_html_row(row[:1], row[1:]) for row in rows)]
@@ -53,6 +66,14 @@ class Summary:
     def _cells(self) -> list[list[str]]:
         rows = zip(self.table.index, self.table.to_numpy(), strict=True)
         return [["", *self.table.columns]] + [[name, *map(_number, row)] for name, row in rows]
+
+
+def wald_table(estimates: pd.Series, errors: pd.Series, alpha: float) -> pd.DataFrame:
+    alpha = real_number("alpha", alpha, 0, 1)
+    z, reach = estimates / errors, -ndtri(alpha / 2) * errors
+    columns = [estimates, errors, z, 2 * ndtr(-z.abs()), estimates - reach, estimates + reach]
+    headings = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    return pd.concat(columns, axis=1, keys=headings)
 
 
 def _number(value: float) -> str:

@@ -7,7 +7,6 @@ stored fit does not depend on the layout of formulaic's classes.
 import copy
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -21,13 +20,17 @@ from orthants.probit._calculus import Array
 from orthants.probit._columns import (
     Context,
     aligned,
+    columns_used,
     compares_missing,
     complete_rows,
     prepared,
+    read_columns,
     row_variables,
     with_fitted_kinds,
 )
 from orthants.probit._diagnosis import ProbitWarning
+from orthants.probit._storage import plain
+from orthants.probit._syntax import with_aliases, with_powers, without_aliases
 
 Terms = dict[str, Any]
 
@@ -40,40 +43,58 @@ def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> li
     columns = []
     context = aligned(row_variables(formula, data, context), data, context)
     with _explained(formula):
-        for term in _parse(formula, list(data.columns)).lhs:
+        rewritten = with_aliases(with_powers(formula, data)[0], [])[0]
+        for term in _parse(rewritten, list(data.columns)).lhs:
             name = term.factors[0].expr
             if len(term.factors) == 1 and name in data.columns:
                 columns.append(data[name])
                 continue
             spec = _formulaic().ModelSpec(formula=[term])
-            values, spec = _materialise(spec, data, context)
+            read = read_columns(_factors(spec), data, {})[0]
+            values, spec = _materialise(spec, read, context)
             if values.shape[1] != 1:
-                raise ValueError(f"response {name!r} must be one column of 0/1 or booleans")
-            known = complete_rows(_factors(spec), data)
+                raise ValueError(f"response {name!r} must be one column of numbers or booleans")
+            known = complete_rows(_factors(spec), read)
             columns.append(pd.Series(np.where(known, values[:, 0], np.nan), name=name))
     return columns
 
 
-def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Terms, Array]:
-    """The right side's recipe, and its matrix with NaN in the rows that lack a value."""
+def learn_terms(
+    formula: str, data: pd.DataFrame, context: Context, intercept: bool
+) -> tuple[Terms, Array, list[str]]:
+    """The right side's recipe, its matrix with NaN in the rows that lack a value, and cautions.
+
+    Without `intercept`, factors are coded as if it were there, and then its column is left out.
+    """
     by_row = row_variables(formula, data, context)
     context = aligned(by_row, data, context)
-    available = list(data.columns) if "." in formula else []
     with _explained(formula):
+        formula, cautions = with_powers(formula, data)
+        formula, available, aliases = with_aliases(formula, [*data] if "." in formula else [])
+    given, data = data, _aliased(data, aliases)
+    with _explained(formula, aliases):
+        if not intercept and "1" not in map(str, _parse(formula, available).rhs):
+            formula += " + 1"
         fresh = _formulaic().ModelSpec(formula=_parse(formula, available).rhs)
+        data, readings, doubts = read_columns(_factors(fresh), data, aliases)
         matrix, spec = _materialise(copy.deepcopy(fresh), data, context)
         if np.isnan(matrix).all() and (complete := complete_rows(_factors(spec), data)).any():
             # One missing value has spoilt a statistic such as a centre.
             known, spec = _materialise(fresh, data[complete], context)
             matrix = np.full((len(data), known.shape[1]), np.nan)
             matrix[complete] = known
-    _refuse_infinite(matrix, spec)
+    matrix, columns = _named(matrix, spec, aliases, intercept)
+    _refuse_infinite(matrix, columns)
     roots = sorted({_root(name) for name in spec.variables_by_source.get("context", ())})
     outside = {name: context[name] for name in roots if name in context}
     terms = {
         "formula": formula,
         "available": available,
-        "columns": [str(name) for name in spec.column_names],
+        "aliases": aliases,
+        "intercept": intercept,
+        "readings": readings,
+        "variables": [aliases.get(name, name) for name in columns_used(_factors(spec), data)],
+        "columns": columns,
         "transforms": spec.transform_state,
         "levels": {
             factor: state.get("categories") for factor, (_, state) in spec.encoder_state.items()
@@ -84,7 +105,8 @@ def learn_terms(formula: str, data: pd.DataFrame, context: Context) -> tuple[Ter
         "by_row": [name for name in by_row if name in outside],
     }
     terms = plain(terms)
-    return terms | {"relative": _relative_columns(terms, matrix, data, context)}, matrix
+    relative = _relative_columns(terms, matrix, given, context)
+    return terms | {"relative": relative}, matrix, cautions + doubts
 
 
 def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
@@ -101,12 +123,13 @@ def encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
 
 def _encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
     formulaic = _formulaic()
-    data = with_fitted_kinds(data, terms["levels"])
+    aliases = terms.get("aliases", {})
     context = aligned(terms.get("by_row", []), data, _outside_names(terms, context))
     kind = formulaic.parser.types.Factor.Kind
-    with _explained(terms["formula"]), warnings.catch_warnings():
-        # An unknown level would otherwise be coded as the reference level.
-        warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+    with _explained(terms["formula"], aliases):
+        data = with_fitted_kinds(
+            _aliased(data, aliases), terms["levels"], terms.get("readings", {})
+        )
         spec = formulaic.ModelSpec(
             formula=_parse(terms["formula"], terms["available"]).rhs,
             transform_state=copy.deepcopy(terms["transforms"]),
@@ -117,27 +140,20 @@ def _encode(terms: Terms, data: pd.DataFrame, context: Context) -> Array:
                 for factor, levels in terms["levels"].items()
             },
         )
+        _refuse_new_levels(terms, spec, data, context)
         matrix, spec = _materialise(spec, data, context)
-    columns = [str(name) for name in spec.column_names]
+    matrix, columns = _named(matrix, spec, aliases, terms.get("intercept", True))
     if columns != terms["columns"] or spec.transform_state.keys() != terms["transforms"].keys():
         raise ValueError(
             f"data does not code as in the fit: it gives {columns} for {terms['columns']}"
         )
-    _refuse_infinite(matrix, spec)
+    _refuse_infinite(matrix, columns)
     return matrix
 
 
-def plain(value: Any) -> Any:
-    """`value`, with NumPy's and pandas' types replaced by Python's own."""
-    if isinstance(value, Mapping):
-        return {plain(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic | pd.Index):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(plain, value))
-    if isinstance(value, pd.Timestamp) and not value.nanosecond:
-        return value.to_pydatetime()
-    return value
+def variables_of(terms: Terms) -> list[str]:
+    """The columns that the right side uses. Early fits stored only its factors."""
+    return terms.get("variables", [*terms["levels"]])
 
 
 def callers_names() -> Context:
@@ -147,7 +163,7 @@ def callers_names() -> Context:
 
 
 def _formulaic() -> Any:
-    return require("formulaic", "MultivariateProbit.from_formula")
+    return require("formulaic", "from_formula")
 
 
 def _parse(formula: str, available: list[Any]) -> Any:
@@ -169,9 +185,43 @@ def _materialise(spec: Any, data: pd.DataFrame, context: Context) -> tuple[Array
     return matrix, kept.model_spec
 
 
-def _refuse_infinite(matrix: Array, spec: Any) -> None:
+def _named(
+    matrix: Array, spec: Any, aliases: Mapping[str, str], intercept: bool
+) -> tuple[Array, list[str]]:
+    first = 0 if intercept else 1
+    names = [without_aliases(str(name), aliases) for name in spec.column_names]
+    return matrix[:, first:], names[first:]
+
+
+def _aliased(data: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
+    return data.assign(**{alias: data[name] for alias, name in aliases.items() if name in data})
+
+
+def _refuse_infinite(matrix: Array, columns: list[str]) -> None:
     for row, column in np.argwhere(np.isinf(matrix))[:1]:
-        raise ValueError(f"covariate {spec.column_names[column]!r} is infinite in row {row}")
+        raise ValueError(f"covariate {columns[column]!r} is infinite in row {row}")
+
+
+def _refuse_new_levels(terms: Terms, spec: Any, data: pd.DataFrame, context: Context) -> None:
+    """Formulaic would code them as the reference level, with a warning that no thread can trap."""
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    data = prepared(_factors(spec), data)
+    names = spec.get_materializer(data, context=context).layered_context
+    complete = complete_rows(_factors(spec), data)
+    for factor, levels in terms["levels"].items():
+        if levels is None:
+            continue
+        try:
+            state = copy.deepcopy(terms["transforms"])
+            values = (
+                names[factor] if factor in names else stateful_eval(factor, names, {}, state, spec)
+            )
+        except Exception:
+            continue  # formulaic will say what is wrong with this factor
+        found = pd.Series(getattr(values, "__wrapped__", values))[complete].dropna().unique()
+        if new := set(found.tolist()) - set(levels):
+            raise ValueError(f"data has levels that the fit of {terms['formula']!r} lacks: {new}")
 
 
 def _relative_columns(
@@ -215,14 +265,13 @@ def _outside_names(terms: Terms, context: Context) -> Context:
 
 
 @contextmanager
-def _explained(formula: str) -> Iterator[None]:
-    errors = _formulaic().errors
+def _explained(formula: str, aliases: Mapping[str, str] | None = None) -> Iterator[None]:
     try:
         yield
-    except errors.DataMismatchWarning as error:
-        found = re.search(r"\{.*\}", str(error))
-        raise ValueError(
-            f"data has levels that the fit of {formula!r} lacks: {found[0] if found else error}"
-        ) from None
-    except (errors.FormulaicError, SyntaxError) as error:
-        raise ValueError(f"formula {formula!r} cannot be applied to data: {error}") from error
+    except (_formulaic().errors.FormulaicError, SyntaxError) as error:
+        message = f"formula {formula!r} cannot be applied to data: {error}"
+        raise ValueError(without_aliases(message, aliases or {})) from error
+    except ValueError as error:
+        if not aliases:
+            raise
+        raise ValueError(without_aliases(str(error), aliases)) from None

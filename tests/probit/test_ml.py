@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from orthants import LimitError
 from orthants.datasets import six_cities
-from orthants.probit import MultivariateProbit, _likelihood
+from orthants.probit import MultivariateProbit, ProbitWarning, _likelihood
 from tests.close import near
 
 
@@ -124,10 +124,40 @@ def test_an_option_of_the_other_method_is_refused(cities):
 @pytest.mark.parametrize("structure", ["unstructured", "ar1", "exchangeable"])
 def test_a_start_at_the_boundary_is_not_taken_for_the_answer(simulate, structure, start):
     model = MultivariateProbit(*simulate(60, 2), structure)
-    assert model.fit(start_params=[0, 0, start]).llf == near(model.fit().llf, rel=1e-12)
+    # A climb stops when the next step promises less than 1e-9.
+    assert model.fit(start_params=[0, 0, start]).llf == near(model.fit().llf, abs=1e-9)
 
 
 def test_parameters_with_other_labels_are_refused(cities):
     model = cities("ar1")
     with pytest.raises(ValueError, match="params has the labels"):
         model.loglike(cities("exchangeable").fit().params)
+
+
+def serial_panel(p, rho, gap, n=300):
+    """Each subject is seen at every `gap`-th occasion."""
+    rng, occasions = np.random.default_rng(2), np.arange(p)
+    corr = rho ** np.abs(np.subtract.outer(occasions, occasions))
+    y = (rng.standard_normal((n, p)) @ np.linalg.cholesky(corr).T > 0.2).astype(float)
+    y[occasions % gap != np.arange(n)[:, None] % gap] = np.nan
+    return y, np.ones((n, p, 1))
+
+
+@pytest.mark.parametrize(("p", "rho", "gap"), [(6, -0.8, 3), (22, 0.95, 11), (10, -0.9, 5)])
+@pytest.mark.parametrize("options", [{}, {"method": "pairwise"}, {"start_params": [0, 0.3]}])
+def test_ar1_finds_its_maximum_across_gaps(p, rho, gap, options):
+    fit = MultivariateProbit(*serial_panel(p, rho, gap), "ar1").fit(**options)
+    assert fit.converged
+    assert fit.params.iloc[1] == near(rho, abs=0.06)
+
+
+def test_ar_finds_links_that_are_seen_only_in_products():
+    y, X = serial_panel(4, -0.8, 1, n=900)
+    y[:300, [1, 3]] = y[300:600, [0, 2]] = y[600:, [1, 2]] = np.nan
+    assert MultivariateProbit(y, X, "ar").fit().params[1:] == near(-0.8, abs=0.2)
+
+
+def test_even_lags_do_not_tell_the_sign():
+    with pytest.warns(ProbitWarning, match="unidentified sign"):
+        model = MultivariateProbit(*serial_panel(4, -0.8, 2), "ar1")
+    assert model.fit().params.iloc[1] == near(0.8, abs=0.1)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from orthants import LimitError
 from orthants.datasets import six_cities
-from orthants.probit import MultivariateProbit, ProbitResults
+from orthants.probit import MultivariateOrderedProbit, MultivariateProbit, ProbitResults
 from tests.close import near
 
 
@@ -20,8 +20,9 @@ def fit(cities):
 
 
 def test_derived_quantities(fit):
-    assert fit.aic == near(2 * 794.737933 + 20, rel=1e-12)
-    assert fit.bic == near(2 * 794.737933 + 10 * np.log(537), rel=1e-12)
+    assert fit.llf == near(-794.737933, abs=5e-7)
+    assert fit.aic == near(20 - 2 * fit.llf, rel=1e-15)
+    assert fit.bic == near(10 * np.log(537) - 2 * fit.llf, rel=1e-15)
     assert fit.conf_int(0.1)[1] == near(fit.params + 1.6448536 * fit.bse, rel=1e-6)
     assert fit.pvalues["smoke"] == near(2 * ndtr(-0.15862 / 0.1010), abs=1e-3)
     assert fit.correlation.loc["9", "8"] == fit.params["corr(8, 9)"]
@@ -138,3 +139,33 @@ def test_bad_predictions_are_named(fit, simulate):
         fit.predict(which="mean")
     with pytest.raises(LimitError, match=r"2\^30 patterns"):
         MultivariateProbit(*simulate(30, 30), "independent").fit().predict(which="joint")
+
+
+@pytest.mark.parametrize("labels", [[0, 1], ["no", "yes"], [False, True]])
+def test_each_joint_pattern_of_a_recursive_model_uses_its_own_responses(survey, labels):
+    data = survey.assign(first=np.array(labels)[1 * (survey["a"] > 2)])
+    fit = MultivariateProbit.from_formula(["c ~ first + arm", "first ~ x"], data).fit()
+    joint = pickle.loads(pickle.dumps(fit)).predict(which="joint")
+    observed = 2 * data["c"] + (survey["a"] > 2)
+    assert np.log(joint.to_numpy()[np.arange(240), observed]).sum() == near(fit.llf, rel=1e-12)
+    assert joint.sum(axis=1) == near(1, abs=1e-14)
+    assert joint[0, 1] + joint[1, 1] == near(fit.predict()["first"], abs=1e-14)
+    assert fit.predict(data[["x", "arm"]], "joint").equals(joint)
+
+
+def test_a_recursive_model_of_ordered_responses(survey):
+    fit = MultivariateOrderedProbit.from_formula(["b ~ x", "c ~ C(b)"], survey).fit()
+    by_b = fit.predict(which="joint").T.groupby(level="b").sum().T
+    assert by_b == near(fit.predict()["b"], abs=1e-14)
+
+
+def test_a_response_that_cannot_be_varied_refuses_joint_predictions(survey):
+    data = survey.assign(d=1 * (survey["a"] > 2), copy=survey["c"], one=1)
+    for model in (
+        MultivariateProbit.from_formula(["c ~ x", "d ~ copy"], data),
+        MultivariateProbit.from_formula(["I(c > 0) ~ x", "d ~ c"], data),
+        MultivariateProbit.from_formula(["c ~ d + x", "d ~ c"], data, structure="independent"),
+        MultivariateProbit(data[["c", "d"]], [data[["one", "x"]], data[["one", "copy"]]]),
+    ):
+        with pytest.raises(ValueError, match="is also a covariate"):
+            model.fit().predict(which="joint")

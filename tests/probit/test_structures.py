@@ -17,7 +17,8 @@ def test_any_free_parameters_give_a_valid_matrix_and_come_back(name, p):
         matrix = structure.matrix_of_free(free)
         assert np.linalg.eigvalsh(matrix)[0] > 0
         assert matrix[0, 0] == 1
-        assert structure.free(structure.read(matrix)) == near(free, abs=1e-7)
+        back = structure.free(structure.read(matrix))
+        assert back == near(free, abs=1e-7) if structure.size else back.shape == (0,)
 
 
 @pytest.mark.parametrize("name", CORRELATIONS)
