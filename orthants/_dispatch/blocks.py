@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orthants._core.engine import Solver
-from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
+from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate, gather
 from orthants._dispatch._labels import label_blocks
 
 Indices = NDArray[np.intp]
@@ -34,6 +34,15 @@ def solve_by_blocks(solve: Solver, problem: Problem, request: Request) -> Estima
     A complement is of boxes that are not empty.
     """
     corr = problem.matrices()
+    if len(problem) > 1:  # a row that needs none of this keeps the bits that it has alone
+        odd = np.flatnonzero(
+            block_labels(problem, corr if problem.df is None else None).any(axis=1)
+        )
+        if 0 < len(odd) < len(problem):
+            simple = np.delete(np.arange(len(problem)), odd)
+            by_parts = solve_by_blocks(solve, problem.take(odd), request.for_part())
+            both = (odd, by_parts), (simple, solve(problem.take(simple), request))
+            return gather(len(problem), both)
     empty = vanishes = (problem.width == 0).any(axis=1)
     if request.derivatives and empty.any():
         sliver = (problem.width == 0) & np.isfinite(problem.lower)

@@ -12,13 +12,13 @@ from orthants._core.memory import check_memory
 from orthants._core.problem import Band, Estimate, Problem, Request, blank_estimate, gather
 from orthants._dispatch.blocks import is_simple, solve_by_blocks
 from orthants._dispatch.choice import Choice, Chooser, takes
-from orthants._dispatch.complement import precisely, roughly
+from orthants._dispatch.complement import by_curves_first, precisely, roughly
 from orthants._dispatch.complement.exits import by_first_exits
 from orthants._dispatch.complement.logarithm import for_logarithm
 from orthants._dispatch.complement.rare import if_affordable, rare_central_t
 from orthants._dispatch.complement.subtraction import by_subtraction
 from orthants._dispatch.table import ENGINES
-from orthants.engines.sweep import Sweep
+from orthants.engines.sweep import Sweep, SweepEngine
 from orthants.engines.univariate import UnivariateEngine
 
 
@@ -28,8 +28,14 @@ def solve(problem: Problem, request: Request, algorithm: Algorithm = AUTOMATIC) 
         return blank_estimate(0, problem.dimension, request.derivatives)
     if request.log:
         engine = engine_of(algorithm)
-        if engine is None or engine.gives_full_precision or problem.dimension == 1:
-            return for_logarithm(partial(_solve, algorithm=algorithm), problem, request, not engine)
+        if (
+            engine is None
+            or engine.gives_full_precision
+            or engine.gives_complement
+            or problem.dimension == 1
+        ):
+            may_sample = engine is None or engine.samples
+            return for_logarithm(partial(_solve, algorithm=algorithm), problem, request, may_sample)
     return _solve(problem, request, algorithm)
 
 
@@ -120,7 +126,7 @@ def _solve_one_family(problem: Problem, request: Request, algorithm: Algorithm) 
     filled = problem.width.min(axis=1) > 0
     parts = [(~filled, by_subtraction(by_blocks, problem.take(~filled), request))]
     if filled.any():
-        parts.append((filled, by_blocks(problem.take(filled), request)))
+        parts.append((filled, _solve_one_family(problem.take(filled), request, algorithm)))
     return _named(gather(len(problem), parts), algorithm)
 
 
@@ -213,19 +219,26 @@ def _complement(
         return by_first_exits(run, problem, request)
     if not engine.gives_full_precision:
         return roughly(run, problem, request)
+    request = as_promised(request, algorithm)
     solve_rare: Solver = partial(over_radius, algorithm=algorithm)
-    if not engine.gives_complement:
-        if problem.df is None:
-            # A part of a structured matrix may have lost the structure.
-            general = algorithm if engine.gives_curve else AUTOMATIC
-            solve_rare = partial(by_first_exits, partial(solve, algorithm=general))
-        elif problem.delta is None and engine.gives_curve:
-            otherwise = partial(over_radius, algorithm=automatic or algorithm)
-            solve_rare = partial(rare_central_t, engine, otherwise)
-        if automatic is not None:
-            sample = partial(_run_chosen, automatic=automatic, choice=Choice((), CHOOSER.sampler))
-            solve_rare = partial(if_affordable, engine, solve_rare, run, sample)
-    return precisely(run, solve_rare, problem, as_promised(request, algorithm))
+    if engine.gives_complement:
+        return precisely(run, solve_rare, problem, request)
+
+    # Only the sweep takes every part and every face of a region; they may have lost a structure.
+    general = isinstance(engine, SweepEngine)
+    has_curves = general and problem.df is not None and problem.delta is None
+    if problem.df is None:
+        solve_boxes = partial(solve, algorithm=algorithm if general else AUTOMATIC)
+        solve_rare = partial(by_first_exits, solve_boxes)
+    elif has_curves:
+        otherwise = partial(over_radius, algorithm=automatic or algorithm)
+        solve_rare = partial(rare_central_t, engine, otherwise)
+    if automatic is not None:
+        sample = partial(_run_chosen, automatic=automatic, choice=Choice((), CHOOSER.sampler))
+        solve_rare = partial(if_affordable, engine, solve_rare, run, sample)
+    if has_curves:
+        return by_curves_first(engine.curve, partial(precisely, run, solve_rare), problem, request)
+    return precisely(run, solve_rare, problem, request)
 
 
 def as_promised(request: Request, algorithm: Algorithm) -> Request:

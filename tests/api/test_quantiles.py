@@ -321,3 +321,8 @@ def test_a_rounded_matrix_widens_the_error():
     with pytest.warns(AccuracyWarning, match="repaired"):
         result = qmvnorm(0.95, corr=exact.round(6))
     assert abs(result - qmvnorm(0.95, corr=exact)) <= result.error < 1e-4
+
+
+def test_a_quantile_names_the_algorithm_of_its_curve():
+    result = qmvt(0.95, tail="both.tails", df=30, sigma=truth.all_pairs(12))
+    assert type(result.algorithm).__name__ == "AllPairs"

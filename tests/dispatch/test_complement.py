@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from orthants import AccuracyWarning, Kim, Miwa, Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
+from orthants import AccuracyWarning, GenzBretz, Kim, Miwa, Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
+from orthants.engines.sweep import SweepEngine
 from tests import truth
 from tests.close import near
 
@@ -210,3 +211,38 @@ def test_a_split_t_names_the_algorithm_that_solved_it():
     result = pmvt(upper=0, df=5, corr=corr)
     assert not isinstance(result.algorithm, Tree)
     assert result == near((1 / 8 + 3 * math.asin(-0.25) / (4 * math.pi)) ** 6, rel=1e-12)
+
+
+def test_the_error_of_a_value_near_one_counts_its_rounding():
+    result = pmvt(-1e4, 1e4, df=2, sigma=[[2]])
+    leaving = -math.expm1(-math.log1p(4e-8) / 2)  # P is t / sqrt(2 + t^2)
+    assert abs((1 - result) - leaving) <= result.error < 1e-15
+    result = pmvnorm(-6, 6, sigma=1)
+    assert abs((1 - result) - 2 * special.ndtr(-6)) <= result.error < 2e-15
+
+
+def test_the_p_values_of_one_test_share_their_sweeps(monkeypatch):
+    curves, curve = [], SweepEngine.curve
+    monkeypatch.setattr(SweepEngine, "curve", lambda *given: curves.append(0) or curve(*given))
+    sd = np.array([1, 0.3, 7, 1.9])
+    limits = np.geomspace(1.5, 60, 40)[:, None] * sd
+    pmvt(-limits, limits, df=50, sigma=FACTOR * np.outer(sd, sd), complement=True)
+    assert 1 <= len(curves) <= 1 + len(sd)
+
+
+def test_the_default_samples_exits_that_the_sweep_cannot_afford():
+    """The plain probability is one to all its digits, and costs the sweep nothing."""
+    dense = truth.random_correlation(np.random.default_rng(0), 40)
+    result = pmvnorm(-9, 9, corr=0.1 * dense + 0.9, complement=True, releps=0.01)
+    assert isinstance(result.algorithm, GenzBretz)
+    assert 2 * special.ndtr(-9) < result < 80 * special.ndtr(-9)
+    assert result.error <= 0.01 * result
+
+
+@pytest.mark.parametrize(("limit", "df"), [(1e3, 1e8), (1e160, 2), (1e300, 2)])
+def test_a_t_beyond_the_range_of_doubles_lies_between_its_margins(limit, df):
+    arguments = {"df": df, "complement": True, "log": True}
+    margin = pmvt(-limit, limit, sigma=1, **arguments)
+    result = pmvt(-limit, limit, corr=equicorrelated(2, 0.5), **arguments)
+    assert margin < result <= margin + math.log(2) + result.error
+    assert result.error < 1e-14 * abs(result)

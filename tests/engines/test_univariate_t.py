@@ -2,6 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from orthants import pmvt
 from orthants._core.problem import Problem
 from orthants.engines.univariate import student
 from tests.close import near
@@ -66,12 +67,21 @@ def test_logarithm_and_its_error_against_mpmath(df):
 
 
 def test_logarithm_of_a_probability_close_to_one_keeps_its_digits():
-    estimate = solve([-INF], [1e6], 5)
-    assert estimate.value[0] == 1
-    assert estimate.scale[0] == near(-float(true_tail(1e6, 5)), rel=1e-13)
+    assert pmvt(upper=1e6, df=5, sigma=1, log=True) == near(-float(true_tail(1e6, 5)), rel=1e-13)
 
 
 def test_whole_line_empty_interval_and_enormous_df():
     estimate = solve([-INF, 2, -INF], [INF, 2, -1], [3, 3, 1e300])
     expected = [1, 0, float(mpmath.ncdf(-1))]
     assert estimate.value * np.exp(estimate.scale) == near(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize("df", [0.1, 2, 7.5, 300, 1e12])
+def test_one_row_has_the_bits_of_its_batch(df):
+    ends = [-np.inf, -1e4, -6, -1, -0.3, 0, 0.01, 0.9, 2.5, 8.5, 40, np.inf]
+    lower, upper = np.array([(a, b) for a in ends for b in ends if a < b]).T[..., None]
+    batch = pmvt(lower, upper, df=df, sigma=1, return_error=True)
+    alone = [
+        pmvt(a, b, df=df, sigma=1, return_error=True) for a, b in zip(lower, upper, strict=True)
+    ]
+    np.testing.assert_array_equal(np.column_stack(batch), alone)

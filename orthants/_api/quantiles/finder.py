@@ -12,7 +12,7 @@ from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Curve
 from orthants._core.problem import Estimate, Request
 from orthants._dispatch.smooth import Reader, Route, choose_route, scaling_curve, smooth_solver
-from orthants._dispatch.solve import as_promised
+from orthants._dispatch.solve import as_promised, engine_of
 
 _THIN_TAIL = 1e-3  # below this, an absolute error in the probability may cost q too many digits
 _ENOUGH = 1e-10  # a relative error of the tail that is not worth a slower method
@@ -48,6 +48,9 @@ class Finder:
         loose = asked and level.tail >= _THIN_TAIL
         tolerance = 16.0 ** math.floor(math.log(asked * level.tail / 4, 16)) if loose else 0.0
         if route.curve_by and self._curve(route, tolerance, start) is not None:
+            self.used = (
+                self._algorithm if engine_of(self._algorithm) else route.curve_by.algorithm()
+            )
             read = partial(self._read_curve, route, tolerance, level.rises)
             root = Search(read, level.tail, level.rises, axis).run(start)
             enough = math.log(level.tail) + math.log(max(asked, _ENOUGH))
@@ -79,7 +82,8 @@ class Finder:
         read = partial(self._read_region, solver, level.rises, request.complement)
         axis = self._region.guess(level)[1]
         loose = bool(request.abseps or request.releps)
-        return Search(read, level.tail, level.rises, axis, loose).run(start, slope)
+        search = Search(read, level.tail, level.rises, axis, loose)
+        return search.run(start, slope, self._region.guess_slope(level))
 
     def _curve(self, route: Route, tolerance: float, q: float) -> Curve | None:
         assert self._centre is not None

@@ -74,6 +74,14 @@ class Region:
                 return q, axis
         return max(q, axis.unit * level.inside), Axis(0.0, 1e-300)
 
+    def guess_slope(self, level: Level) -> float:
+        """How fast the normal score of the level changes along the axis of `guess`, or NaN."""
+        (q, axis), tail = self.guess(level), 0.9 * level.tail
+        nearby = Level(tail, 1 - tail) if level.rises else Level(1 - tail, tail)
+        distance = abs(axis.distance(q, self.guess(nearby)[0]))
+        rise = float(special.ndtri(level.tail) - special.ndtri(tail))
+        return rise / distance if distance > 1e-12 else math.nan
+
     def bonferroni(self, level: Level) -> tuple[float, float]:
         """Bounds on the quantile that hold whatever the correlations."""
         if self.delta is not None:

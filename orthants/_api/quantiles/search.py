@@ -108,16 +108,18 @@ class Search:
         self._log_target = math.log(target)
         self._score = float(ndtri_exp(self._log_target))
         self._residual_share = 0.1 if loose else 1e-6
-        self._slope = math.nan
+        self._slope = self._first_slope = math.nan
         self._points: list[_Point] = []
         self._below, self._above = -math.inf, math.inf
 
-    def run(self, q: float, slope: float = math.nan) -> Root:
+    def run(self, q: float, slope: float = math.nan, hint: float = math.nan) -> Root:
         """Start from q, with the `slope` of an earlier root there, if any.
 
-        The root is infinite if it lies beyond LARGEST.
+        A `hint` is a slope that serves the first step only. The root is infinite if it lies beyond
+        LARGEST.
         """
         self._slope = slope
+        self._first_slope = next(s for s in (slope, hint, max(1, abs(self._score))) if s > 0)
         steps = [math.inf, math.inf]
         for _ in range(_MOST_STEPS):
             latest = self._visit(q)
@@ -205,8 +207,7 @@ class Search:
                 step += bend * best.gap**2 if abs(bend * best.gap * best.slope) < 0.5 else 0
             return step
         if len(gaps) == 1:
-            slope = self._slope if self._slope > 0 else max(1, abs(self._score))
-            return -best.gap / slope if len(self._points) == 1 else math.nan
+            return -best.gap / self._first_slope if len(self._points) == 1 else math.nan
         step, product = 0.0, 1.0
         for order in range(1, len(gaps)):  # Newton's divided differences, while the terms shrink
             differences = [

@@ -1,7 +1,8 @@
 """The chance of leaving the region, from engines that give only that of staying.
 
 Subtraction serves wherever its own error is small enough. Rarer events are sums of positive terms:
-`exits` for the normal, `faces` for the central t, and otherwise a mean over the radius.
+`exits` for the normal, `shapes` and `faces` for the central t,
+and otherwise a mean over the radius.
 """
 
 from dataclasses import replace
@@ -12,11 +13,13 @@ import numpy as np
 from orthants._core.engine import Solver
 from orthants._core.problem import Estimate, Floats, Mask, Problem, Request, gather
 from orthants._dispatch.complement.margins import largest_margin, rounded_down, solve_each_to
+from orthants._dispatch.complement.shapes import CurveMaker, by_curves, unanswered
 from orthants._dispatch.complement.subtraction import by_subtraction
 
 _FULL_PRECISION = 3e-11  # the relative error that is final without a tolerance
 _LOOSEST = 2e-3  # a complement below `abseps` still gets its leading digits
 _ERROR_PER_DIMENSION = 1e-15  # to be expected of an exact probability near one
+_USUAL_LEVEL = 1e-4  # down to which a first, loose curve is to meet `releps`
 _COMMON = 0.02  # above this, no method gains much on subtraction
 _NO_DIGIT = (
     "The complement is lost in the error of the probability, from which this algorithm subtracts "
@@ -53,6 +56,29 @@ def precisely(solve: Solver, solve_rare: Solver, problem: Problem, request: Requ
         with np.errstate(under="ignore"):
             better = ~common[rows] | (second.error * np.exp(second.scale) < estimate.error[rows])
         estimate.place(rows[better], second, better)
+    return estimate
+
+
+def by_curves_first(
+    make_curve: CurveMaker, otherwise: Solver, problem: Problem, request: Request
+) -> Estimate:
+    """For a central t. Rows that differ by a factor then cost one sweep between them."""
+    relative = _relative_tolerances(request, largest_margin(problem))
+    relative = np.maximum(relative, _FULL_PRECISION)
+    estimate, rows = unanswered(problem), np.arange(len(problem))
+    loose = max(request.abseps / 4, request.releps * _USUAL_LEVEL)
+    for abseps in (loose, 0.0) if loose else (0.0,):
+        part = request.for_part(abseps=abseps, releps=0.0, complement=False, log=False)
+        estimate.place(rows, by_curves(make_curve, problem.take(rows), part))
+        # The margin, on which `relative` rests, may be well below the complement.
+        allowed = np.minimum(
+            relative * estimate.value,
+            np.maximum(max(request.releps, _FULL_PRECISION) * estimate.value, request.abseps),
+        )
+        rows = np.flatnonzero(~(estimate.error <= allowed))
+        if not len(rows):
+            return estimate
+    estimate.place(rows, otherwise(problem.take(rows), request))
     return estimate
 
 

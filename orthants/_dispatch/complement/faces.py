@@ -15,57 +15,46 @@ by a factor, and its absolute accuracy is enough. With v = df / 2 log(1 + t^2 / 
 which suits Gauss-Laguerre quadrature once the face is a few units of v away.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.laguerre import laggauss
 from scipy import special
 
 from orthants._core.engine import Curve
-from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
-from orthants._dispatch.complement.margins import nearest_face
+from orthants._core.problem import Estimate, Floats, Problem, Request
+from orthants._dispatch.complement.shapes import CurveMaker, shapes, unanswered
 from orthants._dispatch.complement.subtraction import ROUNDING
 from orthants._numerics.radius_density import beta_reciprocal, log_kernel
 
-CurveMaker = Callable[[Problem, Request], Curve | None]
-
 _FINE, _COARSE = laggauss(16), laggauss(11)
 _NODES = np.concatenate([_FINE[0], _COARSE[0]])
-_SHAPE_BITS = 47  # regions that agree so far share their curves
 _LEAST_VARIANCE = 1e-4  # given a face; below it, rounding spoils the conditional correlations
 _NORMAL_DF = 1e20
 
 
+class _Face(NamedTuple):
+    distance: float
+    copies: int
+    lower: Floats  # these three are of the other coordinates, given this one
+    upper: Floats
+    corr: Floats
+
+
+@np.errstate(all="ignore")
 def by_faces(make_curve: CurveMaker, problem: Problem, request: Request) -> Estimate:
     """The error is infinite in a row that has no curve."""
-    assert problem.df is not None
-    n, p = problem.lower.shape
-    estimate, matrices = blank_estimate(n, p, False), problem.matrices()
-    estimate.error[:] = np.inf
-    nearest = nearest_face(problem)
-    with np.errstate(all="ignore"):
-        limits = np.concatenate([problem.lower, problem.upper], axis=1) / nearest[:, None]
-        shapes = _shortened(limits)
-        distortion = np.nanmax(abs(shapes / limits - 1), axis=1, initial=0) + ROUNDING
-        alike: dict[tuple[bytes, float, int], list[int]] = {}
-        for row in np.flatnonzero((nearest > 0) & (nearest < np.inf)).tolist():
-            key = shapes[row].tobytes(), problem.df[row], row % len(matrices)
-            alike.setdefault(key, []).append(row)
-        for (_, df, matrix), rows in alike.items():
-            lower, upper = shapes[rows[0]].reshape(2, p)
-            region = _merged(lower, upper, matrices[matrix], 8 * ROUNDING)
-            sums = _sum(make_curve, region, min(df, _NORMAL_DF), nearest[rows], request)
-            if sums is not None:
-                value, error, scale = sums
-                error += value * (16 * ROUNDING + 4 * distortion[rows] * (1 - scale))
-                estimate.value[rows], estimate.error[rows] = value, error
-                estimate.scale[rows] = scale
+    estimate = unanswered(problem)
+    for rows, unit, sizes, distortions in shapes(problem):
+        assert unit.df is not None
+        region = _merged(unit.lower[0], unit.upper[0], unit.matrices()[0], 8 * ROUNDING)
+        sums = _sum(make_curve, region, min(unit.df[0], _NORMAL_DF), sizes, request)
+        if sums is not None:
+            value, error, scale = sums
+            error += value * (16 * ROUNDING + 4 * distortions * (1 - scale))
+            estimate.value[rows], estimate.error[rows], estimate.scale[rows] = value, error, scale
     return estimate
-
-
-def _shortened(x: Floats) -> Floats:
-    fraction, exponent = np.frexp(x)
-    return np.ldexp(np.rint(fraction * 2.0**_SHAPE_BITS), exponent - _SHAPE_BITS)
 
 
 def _merged(lower: Floats, upper: Floats, corr: Floats, slack: float) -> tuple[Floats, ...]:
@@ -94,10 +83,9 @@ def _sum(
     inner = request.for_part(complement=False, log=False, abseps=request.releps / (8 * len(corr)))
     inner.releps = 0.0
     negligible = max(inner.abseps, 8 * ROUNDING)
-    curves: dict[bytes, Curve | None] = {}
     least = df / 2 * log_kernel(sizes, np.array(df))
     value, error = np.zeros((2, len(sizes)))
-    for distance, copies, low, high, given in _faces(lower, upper, corr):
+    for distance, copies, low, high, given in _distinct(_faces(lower, upper, corr)):
         request.monitor.tick()
         start = df / 2 * log_kernel(sizes * distance, np.array(df))
         r = np.sqrt(-df * np.expm1(-2 / df * (start[:, None] + _NODES)))
@@ -111,15 +99,12 @@ def _sum(
         inside, missed = np.ones_like(r), np.repeat(doubt[:, None], len(_NODES), axis=1)
         rows = doubt * np.exp(least - start) > negligible
         if rows.any():
-            key = np.rint(np.concatenate([low, high, given.ravel()]) * 2.0**46 + 0.25).tobytes()
-            if key not in curves:
-                curves[key] = _curve(make_curve, low, high, given, df + 1, inner)
-            if (curve := curves[key]) is None:
+            if (curve := _curve(make_curve, low, high, given, df + 1, inner)) is None:
                 return None
             on_face, _, _, errors = curve(factors[rows].ravel())
             inside[rows] = on_face.reshape(-1, len(_NODES))
             missed[rows] = errors.reshape(-1, len(_NODES))
-        missed += 8 * ROUNDING * len(corr) / variances.min()
+        missed += 8 * ROUNDING * len(corr) / variances.min() + 2.0**-44 * (copies > 2)
         fine, coarse = np.split(weights * inside, [len(_FINE[0])], axis=1)
         term = (fine * _FINE[1]).sum(axis=1)
         value += term
@@ -129,10 +114,18 @@ def _sum(
     return value * constant, error * constant, -least
 
 
-def _faces(
-    lower: Floats, upper: Floats, corr: Floats
-) -> Iterator[tuple[float, int, Floats, Floats, Floats]]:
-    """Each face's distance, how often it counts, and the other coordinates' limits and matrix."""
+def _distinct(faces: Iterator[_Face]) -> Iterable[_Face]:
+    """Faces that are equal to rounding, as in a balanced design, count as copies of the first."""
+    kinds: dict[tuple[float, bytes], _Face] = {}
+    for face in faces:
+        entries = np.concatenate([face.lower, face.upper, face.corr.ravel()])
+        key = face.distance, (np.rint(entries * 2.0**44) + 0.0).tobytes()
+        first = kinds.get(key)
+        kinds[key] = face if first is None else first._replace(copies=first.copies + face.copies)
+    return kinds.values()
+
+
+def _faces(lower: Floats, upper: Floats, corr: Floats) -> Iterator[_Face]:
     p, mirrored = len(corr), bool((lower == -upper).all())
     # Through a root, a singular matrix stays singular to rounding.
     variances, axes = np.linalg.eigh(corr)
@@ -153,7 +146,7 @@ def _faces(
                 low, high = gaps / sd
                 face = _merged(low, high, given, 16 * ROUNDING) if p > 1 else (low, high, given)
                 if (face[0] < face[1]).all():
-                    yield abs(limit), 1 + mirrored, face[0], face[1], face[2]
+                    yield _Face(abs(limit), 1 + mirrored, *face)
 
 
 def _curve(

@@ -21,4 +21,8 @@ class UnivariateEngine(Engine):
         return estimate
 
     def solve_at_once(self, problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
-        return one_interval(problem, slopes) if problem.df is None else None
+        if problem.df is None:
+            return one_interval(problem, slopes)
+        from orthants.engines.univariate.student import solve_at_once
+
+        return solve_at_once(problem) if slopes is None else None

@@ -1,5 +1,7 @@
 """Student's t in one dimension, to relative accuracy in tails and narrow intervals."""
 
+import math
+
 import numpy as np
 from numpy.polynomial.laguerre import laggauss
 from numpy.polynomial.legendre import leggauss
@@ -34,6 +36,42 @@ def solve(problem: Problem) -> Estimate:
             if rows.any():
                 answers[:, rows] = method(near[rows], far[rows], width[rows], df[rows])
     return Estimate(answers[0], answers[1], answers[2])
+
+
+def solve_at_once(problem: Problem) -> tuple[float, float] | None:
+    """`solve`'s answer to one row, if it is neither narrow nor deep in a tail."""
+    assert problem.df is not None
+    near, far, width = problem.lower.item(), problem.upper.item(), problem.width.item()
+    if near < -far:
+        near, far = -far, -near
+    df = problem.df.item()
+    reach = math.hypot(math.sqrt(df), max(near, 0))
+    # Each test has a margin, so that rounding cannot make it differ from `solve`'s.
+    if width <= 1.01 * reach and (df + 1) / reach * width * (far / reach) <= 2.01:
+        return None
+    inner, outer = _one_tail(abs(near), df), _one_tail(far, df)
+    if inner is None or outer is None:
+        return None
+    error = inner[1] + outer[1]
+    if near < 0:
+        return 1 - (inner[0] + outer[0]), error + EPSILON / 2
+    return max(inner[0] - outer[0], 0.0), error
+
+
+def _one_tail(t: float, df: float) -> tuple[float, float] | None:
+    if t == math.inf:
+        return 0.0, 0.0
+    square = t * t
+    if not 1e-100 < df < _NORMAL_DF or max(df / 2, 1) * math.log1p(square / df) > 39:
+        return None
+    share = 1 / (1 + df / square) if square else 0.0
+    if square >= df:
+        value = special.betainc(df / 2, 0.5, 1 / (1 + square / df)) / 2
+    elif t >= 1:
+        value = special.betaincc(0.5, df / 2, share) / 2
+    else:
+        value = (1 - special.betainc(0.5, df / 2, share)) / 2
+    return float(value), float(EPSILON * value * (16 + 4 * abs(np.log(value))))
 
 
 def _tail(t: Floats, df: Floats) -> tuple[Floats, Floats]:
@@ -85,13 +123,7 @@ def _around_zero(near: Floats, far: Floats, _: Floats, df: Floats) -> tuple[Floa
     values, scales = _tail(np.concatenate([-near, far]), np.tile(df, 2))
     outside = (values * np.exp(scales)).reshape(2, -1).sum(axis=0)
     error = (_rounding(values, scales) * np.exp(scales)).reshape(2, -1).sum(axis=0)
-    likely = outside < 0.5
-    inside = 1 - outside
-    return (
-        np.where(likely, 1, inside),
-        np.where(likely, error / inside, error),
-        np.where(likely, np.log1p(-outside), 0),
-    )
+    return 1 - outside, error + EPSILON / 2, np.zeros_like(outside)
 
 
 def _beside_zero(near: Floats, far: Floats, _: Floats, df: Floats) -> tuple[Floats, ...]:
