@@ -47,10 +47,11 @@ def choose_route(pilot: Problem, algorithm: Algorithm, request: Request, scales:
     choice = CHOOSER.choose(pilot, request)[0] if whole else None
     engine, curve_by = choice and choice.engine, None
     as_t = pilot if pilot.df is not None else replace(pilot, df=np.ones(1))  # as dear as a curve
-    if scales:
+    loose = bool(request.abseps or request.releps)
+    if scales and (whole or not loose):
         curve_by = engine if as_t is pilot else CHOOSER.choose(as_t, request)[0].engine
         curve_by = curve_by if curve_by and curve_by.gives_curve else None
-    if engine is None or engine.samples or not (request.abseps or request.releps):
+    if engine is None or engine.samples or not loose:
         return Route(algorithm, engine, curve_by)
 
     work = _SOLVES * _work(engine, pilot, request)
