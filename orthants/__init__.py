@@ -12,6 +12,7 @@ from orthants._core.memory import set_memory_limit
 from orthants._core.names import publish as _publish
 from orthants._moved import keep_old_names as _keep_old_names
 from orthants.engines.craig import Craig
+from orthants.engines.factors import Factors
 from orthants.engines.grand_mean import GrandMean
 from orthants.engines.kim import Kim
 from orthants.engines.miwa import Miwa
@@ -29,6 +30,7 @@ __all__ = [
     "AllPairs",
     "Cone",
     "Craig",
+    "Factors",
     "GenzBretz",
     "Gradient",
     "GrandMean",

@@ -48,6 +48,7 @@ class Engine:
     samples = False
 
     competes = False  # for `algorithm=None`, by its `work`
+    worth_a_long_t = False  # the default affords its t wherever it easily affords the normal
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self.dispatcher = dispatcher

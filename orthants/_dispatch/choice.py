@@ -15,6 +15,7 @@ from orthants._dispatch.blocks import block_labels
 
 _MOST_WORK = 1e11
 _ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
+_LONG_T_SHARE = 1 / 4  # of the allowed work, that the normal of an engine `worth_a_long_t` may need
 _QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
 
 
@@ -122,8 +123,7 @@ class Chooser:
             if rival.least >= enough:
                 break
             if rival.over_radius:
-                normal = _at_unit_radius(problem)
-                bid = _over_radius(rival.engine.work(normal, request, enough / RADIUS_NODES))
+                bid = _bid_over_radius(rival.engine, problem, request, enough, allowed)
             else:
                 bid = rival.engine.work(problem, request, enough)
             if len(bid) == len(work) == 1:
@@ -154,6 +154,15 @@ _NO_BID = np.array([inf])
 
 def _over_radius(work: Any) -> Any:
     return _QUADRATURE_WORK + RADIUS_NODES * work
+
+
+def _bid_over_radius(
+    engine: Engine, problem: Problem, request: Request, enough: float, allowed: float
+) -> Floats:
+    """A long t bids all that is allowed, so that it comes after every other exact engine."""
+    easy = _LONG_T_SHARE * allowed if engine.worth_a_long_t and not WORK_CAP.get() else 0
+    work = engine.work(_at_unit_radius(problem), request, max(enough / RADIUS_NODES, easy))
+    return np.where(work <= easy, np.minimum(_over_radius(work), allowed), _over_radius(work))
 
 
 def _at_unit_radius(problem: Problem) -> Problem:

@@ -1,7 +1,7 @@
 """The table of engines."""
 
 from orthants._core.engine import Engine
-from orthants.engines import craig, grand_mean, kim, miwa, pairs, qmc, sweep, tree
+from orthants.engines import craig, factors, grand_mean, kim, miwa, pairs, qmc, sweep, tree
 
 ENGINES: tuple[type[Engine], ...] = (
     sweep.SweepEngine,
@@ -9,6 +9,7 @@ ENGINES: tuple[type[Engine], ...] = (
     tree.TreeEngine,
     pairs.PairsEngine,
     grand_mean.GrandMeanEngine,
+    factors.FactorsEngine,
     qmc.QmcEngine,
     craig.CraigEngine,
     miwa.MiwaEngine,
