@@ -67,3 +67,12 @@ def log_chain(lower, upper, links, reach=(-10, 10), step=1.0):
         )
         x = y
     return special.logsumexp(logs)
+
+
+def first_exits(lower, upper, far=1e4):
+    """Limits of the boxes in which each coordinate in turn is the first to be outside."""
+    earlier, own = np.tri(len(lower), k=-1, dtype=bool), np.eye(len(lower), dtype=bool)
+    lows, highs = np.where(earlier, lower, -far), np.where(earlier, upper, far)
+    lows, highs = np.r_[np.where(own, upper, lows), lows], np.r_[highs, np.where(own, lower, highs)]
+    possible = np.isfinite(np.r_[upper, lower])
+    return lows[possible], highs[possible]

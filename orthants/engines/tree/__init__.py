@@ -8,18 +8,15 @@ and Kuriki (2003, section 2).
 from dataclasses import dataclass
 from math import inf
 
-import numpy as np
-
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
-from orthants._core.problem import Band, Estimate, Floats, Problem, Request
+from orthants._core.problem import Estimate, Floats, Problem, Request
 from orthants._numerics.simd import prefer_vector_builds
 
 prefer_vector_builds(__path__)
 
 from orthants.engines.tree import _engine  # noqa: E402
 
-_WORK_PER_VARIABLE = 3e3
 # Three variables nearly always have a common factor, and up to four the sweep is quicker anyway.
 _CHOSEN_FROM = 5
 
@@ -36,19 +33,13 @@ class TreeEngine(Engine):
     algorithm = Tree
     least_dimension = 3
     takes_bands = True
-    gives_full_precision = gives_derivatives = competes = True
+    gives_full_precision = gives_derivatives = gives_complement = competes = True
 
     def solve(self, problem: Problem, algorithm: Tree, request: Request) -> Estimate:
         return _engine.solve(problem, request)
 
     def least_work(self, dimension: int) -> float:
-        return _WORK_PER_VARIABLE * dimension if dimension >= _CHOSEN_FROM else inf
+        return _engine.WORK_PER_VARIABLE * dimension if dimension >= _CHOSEN_FROM else inf
 
     def work(self, problem: Problem, request: Request, enough: float) -> Floats:
-        work, corr = _WORK_PER_VARIABLE * problem.dimension, problem.corr
-        if isinstance(corr, Band):
-            return np.array([work])
-        takes = (
-            _engine.differentiates if request.derivatives and request.in_matrix else _engine.fits
-        )
-        return np.where(takes(corr), work, inf)
+        return _engine.work(problem, request, enough)

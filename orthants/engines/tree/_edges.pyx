@@ -101,6 +101,19 @@ cdef void leaf_rates(
                 net[j] = at_lower[j] * expm1(-fall)
 
 
+cdef void leaf_moments(
+    const Node* leaf, double x, double at_lower, double at_upper, double net, double* moments
+) noexcept nogil:
+    """The means of the leaf's Z and Z^2 - 1 within its limits, from its rates at x."""
+    cdef double inherited = leaf.offset + leaf.link * x - leaf.spread * leaf.spread * leaf.force
+    cdef double lower = leaf.box.lower - inherited, upper = leaf.box.upper - inherited
+    moments[0] = -leaf.spread * net
+    if leaf.box.width < leaf.spread:
+        moments[1] = -(lower * net + leaf.box.width * at_upper)
+    else:
+        moments[1] = (lower * at_lower if at_lower else 0) - (upper * at_upper if at_upper else 0)
+
+
 cdef inline vec _density_at(
     const Node* leaf, vec inherited, double limit, vec log_mass
 ) noexcept nogil:

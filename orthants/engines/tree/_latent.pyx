@@ -8,14 +8,13 @@ is worst explained. It joins where none is left, at a vertex or part of the way 
 from libc.math cimport fabs, sqrt
 
 from orthants.engines.tree._graph cimport clamp
-from orthants.engines.tree._spanning cimport (
-    Defect, Vertex, compare, span, start_spanning, tolerance_of
-)
+from orthants.engines.tree._spanning cimport Defect, Vertex, compare, span, start_spanning
 
 
 cdef struct Growth:
     Vertex* vertices
     int p, size, unobserved
+    double tolerance
 
 
 cdef void _look_from(Growth* tree, int here) noexcept nogil:
@@ -69,7 +68,7 @@ cdef int _divide_edge(Growth* tree, int child, double upper_link) noexcept nogil
 cdef bint _attach(Growth* tree, int newest, const double* row, Defect* total) noexcept nogil:
     cdef Vertex* vertices = tree.vertices
     cdef int here = vertices[newest].nearest, behind = -1, worst, ahead, child
-    cdef double link = row[here], tolerance = tolerance_of(tree.p), model, edge, upper_link
+    cdef double link = row[here], tolerance = tree.tolerance, model, edge, upper_link
     cdef bint divided = False
     cdef Defect defect
     while True:
@@ -97,10 +96,10 @@ cdef bint _attach(Growth* tree, int newest, const double* row, Defect* total) no
 
 
 cdef int grow_latent_tree(
-    const double* corr, int p, Vertex* vertices, Defect* defect
+    const double* corr, int p, double tolerance, Vertex* vertices, Defect* defect
 ) noexcept nogil:
     """Returns how many vertices the tree has, fewer than 2 p; zero if there is no such tree."""
-    cdef Growth tree = Growth(vertices, p, 1, 0)
+    cdef Growth tree = Growth(vertices, p, 1, 0, tolerance)
     cdef int newest = 0
     start_spanning(vertices, p)
     vertices[0].added = 0

@@ -1,4 +1,5 @@
 from orthants.engines.tree._graph cimport Graph
+from orthants.engines.tree._sum cimport Sum
 from orthants._core.meter cimport Meter
 
 
@@ -15,4 +16,4 @@ cdef struct Belief:
 
 
 cdef int locate(Graph* graph, Belief* beliefs, Meter* meter) except -1 nogil
-cdef long double centre(Graph* graph) noexcept nogil
+cdef Sum centre(Graph* graph) noexcept nogil

@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, exp, expm1, fabs, fma, sqrt
 
 from orthants._numerics.normal cimport cdf, density
 from orthants.engines.tree._graph cimport COPY, MARKOV, Box, Graph, Node, clamp
+from orthants.engines.tree._sum cimport Sum, add_to
 from orthants._core.meter cimport Meter, spend
 
 cdef int MOST_SWEEPS = 400
@@ -192,16 +193,16 @@ cdef inline void _measure_from(Box* box, double origin) noexcept nogil:
             box.lower = box.upper - box.width
 
 
-cdef long double centre(Graph* graph) noexcept nogil:
+cdef Sum centre(Graph* graph) noexcept nogil:
     """Measure everything from the origins. Returns the logarithm of the factor that this takes out.
 
     With Z = m + z and X = (its origin) + x, the density of Z gains exp(-m^2 / 2 - m z). The second
     term is spread over the states as the tilt exp(-force * x) and what remains of it, the pull.
     """
-    cdef long double logarithm = 0, m
+    cdef Sum logarithm = Sum(0, 0)
     cdef Node* node
     cdef Node* parent
-    cdef double origin
+    cdef double origin, m
     cdef int i
     for i in range(1, graph.size):
         node = &graph.nodes[i]
@@ -209,7 +210,7 @@ cdef long double centre(Graph* graph) noexcept nogil:
             continue
         parent = &graph.nodes[node.parent]
         if node.kind == MARKOV:
-            m, origin, node.pull = <long double> node.spread * node.force, node.origin, -node.force
+            m, origin, node.pull = node.spread * node.force, node.origin, -node.force
         else:
             m, node.pull = node.origin, node.spread * node.force - node.origin
             origin = node.link * parent.origin + node.spread * node.origin
@@ -219,5 +220,5 @@ cdef long double centre(Graph* graph) noexcept nogil:
         _measure_from(&node.domain, node.origin)
         if node.parent:
             parent.pull += node.link * node.force
-        logarithm += <long double> node.force * node.offset - 0.5 * m * m
+        add_to(&logarithm, node.force * node.offset - 0.5 * m * m)
     return logarithm

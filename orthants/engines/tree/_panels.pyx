@@ -1,7 +1,7 @@
 """Concave functions g tabulated on panels, and integrals of exp(g) against a Gaussian kernel.
 
 Tabulating the logarithm keeps relative accuracy in the tails. Since it is concave and each panel
-has a node at either end, no feature can hide between the nodes.
+has a point at either end, no feature can hide between the points.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -19,23 +19,23 @@ cdef enum:
 cdef double WIDEST = 12  # standard deviations of the kernel that one rule is tried on
 cdef double ALIKE = 1e-3  # logarithms this close make either point as good a peak
 
-cdef double[POINTS] NODES, FRACTIONS, WEIGHTS, INVERSE_GAPS
+cdef double[POINTS] FRACTIONS, WEIGHTS, INVERSE_GAPS
 cdef double[POINTS][POINTS] TO_SERIES, FROM_VALUE
-_nodes, _weights, _to_series = lobatto_rule(POINTS)
-NODES, FRACTIONS, WEIGHTS = _nodes, (_nodes + 1) / 2, _weights / 2
-INVERSE_GAPS = [*(2 / (_nodes[1:] - _nodes[: POINTS - 1])), 0]
+_points, _weights, _to_series = lobatto_rule(POINTS)
+FRACTIONS, WEIGHTS = (_points + 1) / 2, _weights / 2
+INVERSE_GAPS = [*(2 / (_points[1:] - _points[: POINTS - 1])), 0]
 TO_SERIES, FROM_VALUE = _to_series, _to_series.T
 
 
-cdef inline double _node(const Panel* panel, int j) noexcept nogil:
+cdef inline double _point(const Panel* panel, int j) noexcept nogil:
     return panel.left + (panel.right - panel.left) * FRACTIONS[j]
 
 
-cdef void place_nodes(const Panel* panel, double* nodes) noexcept nogil:
+cdef void place_points(const Panel* panel, double* points) noexcept nogil:
     cdef int j
     for j in range(POINTS - 1):
-        nodes[j] = _node(panel, j)
-    nodes[POINTS - 1] = panel.right
+        points[j] = _point(panel, j)
+    points[POINTS - 1] = panel.right
 
 
 cdef (double, double) fit(Panel* panel, double reference) noexcept nogil:
@@ -77,7 +77,7 @@ cdef void complete(Panel* panel, double top, double tolerance) noexcept nogil:
     for j in range(POINTS):
         panel.values[j] -= top
         panel.highest = max(panel.highest, panel.values[j])
-        panel.weights[j] = panel.moments[j] = 0
+        panel.flows[j] = panel.series_flows[j] = 0
     panel.series[0] -= top
     panel.terms = terms_needed(panel, 0.1 * tolerance)
 
@@ -100,13 +100,18 @@ cdef inline void _sum_series(const Panel* panel, const double* t, double* values
             store(values + j + v * WIDTH, 0.5 * twice[v] * last[v] - before[v] + panel.series[0])
 
 
-cdef double interpolate(Table table, double y) noexcept nogil:
-    """g(y), and minus infinity outside the table."""
-    cdef const Panel* panel = table.panels
-    cdef double t, last = 0, before = 0
-    cdef int k
+cdef inline Panel* _panel_at(Table table, double y) noexcept nogil:
+    cdef Panel* panel = table.panels
     while y > panel.right and panel < table.panels + table.count - 1:
         panel += 1
+    return panel
+
+
+cdef double interpolate(Table table, double y) noexcept nogil:
+    """g(y), and minus infinity outside the table."""
+    cdef const Panel* panel = _panel_at(table, y)
+    cdef double t, last = 0, before = 0
+    cdef int k
     if not panel.left <= y <= panel.right:
         return -INFINITY
     t = 2 * (y - panel.left) / (panel.right - panel.left) - 1
@@ -134,7 +139,7 @@ cdef double log_integrand(Table table, const Kernel* kernel, double y, double u)
     return interpolate(table, y) + _log_kernel(kernel, u) + log(_height(kernel))
 
 
-cdef struct Window:  # where an integrand matters, in u
+cdef struct Extent:  # where an integrand matters, in u
     double low, high
     double top  # about the largest logarithm of the integrand
     int panel  # where that is
@@ -147,18 +152,18 @@ cdef struct Peak:
 cdef inline Peak _peak_in(
     const Panel* panel, const Kernel* kernel, double low, double high
 ) noexcept nogil:
-    """The integrand's highest point from `low` to `high`, with g taken as linear between nodes."""
+    """The integrand's highest point from `low` to `high`, with g taken as linear between points."""
     cdef double u, start, slope
     cdef int j = 0, step = POINTS // 2
-    while step:  # the last node at which the integrand still rises
-        u = _node(panel, j + step) - kernel.anchor
+    while step:  # the last point at which the integrand still rises
+        u = _point(panel, j + step) - kernel.anchor
         slope = panel.slopes[j + step - 1] + _kernel_slope(kernel, u)
         j += step * ((u < high) & ((u <= low) | (slope > 0)))
         step >>= 1
     j = min(j, POINTS - 2)
-    start = _node(panel, j) - kernel.anchor
+    start = _point(panel, j) - kernel.anchor
     u = (panel.slopes[j] + _kernel_slope(kernel, 0)) / (kernel.rate * kernel.rate)
-    u = clamp(clamp(u, start, _node(panel, j + 1) - kernel.anchor), low, high)
+    u = clamp(clamp(u, start, _point(panel, j + 1) - kernel.anchor), low, high)
     return Peak(
         u,
         panel.values[j] + panel.slopes[j] * (u - start) + _log_kernel(kernel, u),
@@ -194,15 +199,15 @@ cdef inline Peak _find_peak(
     return best
 
 
-cdef inline bint _find_window(
-    Table table, const Kernel* kernel, double depth, Window* window
+cdef inline bint _find_extent(
+    Table table, const Kernel* kernel, double depth, Extent* extent
 ) noexcept nogil:
     """The kernel's curvature, and at an end the integrand's slope, bound the fall from the peak."""
     cdef double low = max(kernel.low, table.panels[0].left - kernel.anchor)
     cdef double high = min(kernel.high, table.panels[table.count - 1].right - kernel.anchor)
     if not low < high:
         return False
-    cdef Peak peak = _find_peak(table, kernel, low, high, &window.panel)
+    cdef Peak peak = _find_peak(table, kernel, low, high, &extent.panel)
     cdef double reach = sqrt(2 * depth) / kernel.rate, shorter, end, rounding, fallen
     cdef double inward = 1 if peak.u == low else -1, fall = -inward * peak.slope
     if (peak.u == low or peak.u == high) and fall > kernel.rate:
@@ -212,9 +217,9 @@ cdef inline bint _find_window(
         fallen = peak.top - interpolate(table, kernel.anchor + end) - _log_kernel(kernel, end)
         if fallen >= depth - 1 - rounding:  # or else the slope was noise
             reach = shorter
-    window.top = peak.top
-    window.low, window.high = max(low, peak.u - reach), min(high, peak.u + reach)
-    return window.low < window.high
+    extent.top = peak.top
+    extent.low, extent.high = max(low, peak.u - reach), min(high, peak.u + reach)
+    return extent.low < extent.high
 
 
 cdef inline (double, double) _apply_rule(
@@ -235,14 +240,29 @@ cdef inline (double, double) _apply_rule(
     return lane_sum(total), fabs(lane_sum(even)) + fabs(lane_sum(odd))
 
 
-cdef void _add_moments(
-    Panel* panel, const double* t, const double* terms, double weight
+cdef void _tally(
+    Delivery* delivery, const Kernel* kernel, double start, double width, double* terms
 ) noexcept nogil:
+    """Turn the integrand on one stretch into the flows at its points, and add their moments."""
+    cdef vec first = splat(0), second = splat(0), z, term
+    cdef int j, v
+    for v in range(POINTS // WIDTH):
+        j = v * WIDTH
+        z = kernel.z + kernel.rate * (start + width * load(&FRACTIONS[j]))
+        term = delivery.flow * width * load(&WEIGHTS[j]) * load(terms + j)
+        store(terms + j, term)
+        first = first + term * z
+        second = second + term * z * z
+    delivery.first += lane_sum(first)
+    delivery.second += lane_sum(second)
+
+
+cdef void _add_series_flows(Panel* panel, const double* t, const double* flows) noexcept nogil:
     cdef double[POINTS] last, before
     cdef vec total, newest
     cdef int j, k, v
     for j in range(POINTS):
-        last[j] = weight * WEIGHTS[j] * terms[j]
+        last[j] = flows[j]
         before[j] = last[j] * t[j]
     for k in range(POINTS):
         total = splat(0)
@@ -252,59 +272,61 @@ cdef void _add_moments(
             newest = 2 * load(t + j) * load(&last[j]) - load(&before[j])
             store(&before[j], load(&last[j]))
             store(&last[j], newest)
-        panel.moments[k] += lane_sum(total)
+        panel.series_flows[k] += lane_sum(total)
 
 
 cdef inline double _add_panel(
     Panel* panel,
     const Kernel* kernel,
-    const Window* window,
+    const Extent* extent,
     double tolerance,
     double total,
-    double weight,
+    Delivery* delivery,
 ) noexcept nogil:
-    """Add a panel's part of the integral, in units of the window's length, to `total`.
+    """Add a panel's part of the integral, in units of the extent's length, to `total`.
 
-    The panel's own nodes serve where they resolve the kernel. Elsewhere g is interpolated, on
+    The panel's own points serve where they resolve the kernel. Elsewhere g is interpolated, on
     stretches that are halved until the rule is accurate. Its error is about the square of the last
     coefficients, since it integrates twice the degree that it interpolates.
     """
     cdef double[POINTS] t, g, terms
     cdef double[DEEPEST] ends
     cdef double left = panel.left - kernel.anchor, right = panel.right - kernel.anchor
-    cdef double span = panel.right - panel.left, length = window.high - window.low
-    cdef double start = max(left, window.low), width, mean, tail, share
+    cdef double breadth = panel.right - panel.left, length = extent.high - extent.low
+    cdef double start = max(left, extent.low), width, mean, tail, share
     cdef int j, level = 0
     cdef bint last_try
-    ends[0] = min(right, window.high)
+    ends[0] = min(right, extent.high)
     if not start < ends[0]:
         return total
     cdef bint whole = (
         kernel.low <= left and right <= kernel.high
-        and span <= 2 * length and span * kernel.rate <= WIDEST
+        and breadth <= 2 * length and breadth * kernel.rate <= WIDEST
     )
     while level >= 0:
-        width = span if whole else ends[level] - start
+        width = breadth if whole else ends[level] - start
         last_try = level == DEEPEST - 1
         if width * kernel.rate <= WIDEST or last_try:
             if whole:
-                mean, tail = _apply_rule(kernel, left, span, window.top, panel.values, terms)
+                mean, tail = _apply_rule(kernel, left, breadth, extent.top, panel.values, terms)
             else:
                 for j in range(POINTS):
-                    t[j] = 2 * (start - left) / span - 1 + 2 * width / span * FRACTIONS[j]
+                    t[j] = 2 * (start - left) / breadth - 1 + 2 * width / breadth * FRACTIONS[j]
                 _sum_series(panel, t, g)
-                mean, tail = _apply_rule(kernel, start, width, window.top, g, terms)
+                mean, tail = _apply_rule(kernel, start, width, extent.top, g, terms)
             share = width / length
             if tail * tail * share <= tolerance * mean * (total + mean * share) or last_try:
                 total += mean * share
-                if weight and whole:
-                    for j in range(POINTS):
-                        panel.weights[j] += weight * width * WEIGHTS[j] * terms[j]
-                elif weight:
-                    _add_moments(panel, t, terms, weight * width)
+                if delivery != NULL:
+                    _tally(delivery, kernel, left if whole else start, width, terms)
+                    if whole:
+                        for j in range(POINTS):
+                            panel.flows[j] += terms[j]
+                    else:
+                        _add_series_flows(panel, t, terms)
                 start, level = ends[level], level - 1
                 continue
-        if not (whole and ends[0] - start < 0.7 * span):
+        if not (whole and ends[0] - start < 0.7 * breadth):
             ends[level + 1] = 0.5 * (start + ends[level])
             level += 1
         whole = False
@@ -312,43 +334,53 @@ cdef inline double _add_panel(
 
 
 cdef double _integrate(
-    Table table, const Kernel* kernel, const Window* window, double tolerance, double weight
+    Table table, const Kernel* kernel, const Extent* extent, double tolerance, Delivery* delivery
 ) noexcept nogil:
     """From the peak outwards, so that the small parts are judged against the large."""
     cdef double total = 0
-    cdef int k = window.panel, step = 1
-    tolerance = max(tolerance, (4 * DBL_EPSILON * window.top) ** 2)  # rounding of the exponent
+    cdef int k = extent.panel, step = 1
+    tolerance = max(tolerance, (4 * DBL_EPSILON * extent.top) ** 2)  # rounding of the exponent
     while True:
-        total = _add_panel(&table.panels[k], kernel, window, tolerance, total, weight)
+        total = _add_panel(&table.panels[k], kernel, extent, tolerance, total, delivery)
         k += step
-        if step > 0 and (k == table.count or table.panels[k].left - kernel.anchor >= window.high):
-            k, step = window.panel - 1, -1
-        if step < 0 and (k < 0 or table.panels[k].right - kernel.anchor <= window.low):
-            return total * (window.high - window.low)
+        if step > 0 and (k == table.count or table.panels[k].left - kernel.anchor >= extent.high):
+            k, step = extent.panel - 1, -1
+        if step < 0 and (k < 0 or table.panels[k].right - kernel.anchor <= extent.low):
+            return total * (extent.high - extent.low)
 
 
 cdef double log_integral(Table table, const Kernel* kernel, Precision precision) noexcept nogil:
     """The logarithm of the integral of exp(g) times the kernel."""
-    cdef Window window
-    if not _find_window(table, kernel, precision.depth, &window):
+    cdef Extent extent
+    if not _find_extent(table, kernel, precision.depth, &extent):
         return -INFINITY
-    cdef double total = _integrate(table, kernel, &window, precision.tolerance, 0)
-    return window.top + log(_height(kernel) * total)
+    cdef double total = _integrate(table, kernel, &extent, precision.tolerance, NULL)
+    return extent.top + log(_height(kernel) * total)
 
 
 cdef void distribute(
-    Table table, const Kernel* kernel, Precision precision, double logarithm, double weight
+    Table table, const Kernel* kernel, Precision precision, double logarithm, Delivery* delivery
 ) noexcept nogil:
-    """Add `weight` times the derivatives of `log_integral`, whose value is given, to the panels."""
-    cdef Window window
-    if _find_window(table, kernel, precision.depth, &window):
-        weight *= _height(kernel) * exp(window.top - logarithm)
-        _integrate(table, kernel, &window, precision.tolerance, weight)
+    """Add the flow times the derivatives of `log_integral`, whose value is given, to the panels."""
+    cdef Extent extent
+    if _find_extent(table, kernel, precision.depth, &extent):
+        delivery.flow *= _height(kernel) * exp(extent.top - logarithm)
+        _integrate(table, kernel, &extent, precision.tolerance, delivery)
 
 
-cdef void gather_weights(Panel* panel) noexcept nogil:
+cdef void add_flow(Table table, double y, double flow) noexcept nogil:
+    """Add `flow` times the derivatives of `interpolate` to the panels."""
+    cdef Panel* panel = _panel_at(table, y)
+    cdef double t = 2 * (y - panel.left) / (panel.right - panel.left) - 1, before = flow * t
+    cdef int k
+    for k in range(POINTS if panel.left <= y <= panel.right else 0):
+        panel.series_flows[k] += flow
+        flow, before = 2 * t * flow - before, flow
+
+
+cdef void gather_flows(Panel* panel) noexcept nogil:
     """Turn the derivatives in the coefficients into derivatives in the values."""
     cdef int j, k
     for k in range(POINTS):
         for j in range(POINTS):
-            panel.weights[j] += panel.moments[k] * TO_SERIES[k][j]
+            panel.flows[j] += panel.series_flows[k] * TO_SERIES[k][j]

@@ -1,3 +1,6 @@
 from orthants._core.problem import Estimate, Problem, Request
+from orthants.engines.tree._structure import Structures
 
-def solve_rows(problem: Problem, request: Request, estimate: Estimate) -> int: ...
+def solve_rows(
+    problem: Problem, structures: Structures | None, request: Request, estimate: Estimate
+) -> int: ...

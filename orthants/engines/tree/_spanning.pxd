@@ -27,6 +27,11 @@ cdef inline double tolerance_of(int p) noexcept nogil:
     return DBL_EPSILON * (32 + 4.0 * p)
 
 
+cdef inline double loose_tolerance() noexcept nogil:
+    """What printing to ten decimals may leave between an entry and a product of others."""
+    return 1e-9
+
+
 cdef inline void compare(Defect* defect, double entry, double model) noexcept nogil:
     cdef double gap = fabs(entry - model)
     defect.worst = max(defect.worst, gap)

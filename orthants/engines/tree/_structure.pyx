@@ -5,15 +5,15 @@ A Markov tree and a tridiagonal matrix both lie on the spanning tree of the stro
 is rejected after a few variables.
 """
 
-from libc.float cimport DBL_EPSILON, LDBL_EPSILON
-from libc.math cimport fabs, sqrt, sqrtl
-from libc.stdlib cimport free, malloc
+from libc.float cimport DBL_EPSILON
+from libc.math cimport copysign, fabs, fma, sqrt
+from libc.stdlib cimport calloc, free, malloc
 
 from orthants._numerics.buffers cimport doubles
 from orthants.engines.tree._graph cimport COPY, LEAF, MARKOV, WINDOW, Graph, Kind, Node, clamp
 from orthants.engines.tree._latent cimport grow_latent_tree
 from orthants.engines.tree._spanning cimport (
-    Defect, Vertex, compare, span, start_spanning, tolerance_of
+    Defect, Vertex, compare, loose_tolerance, span, start_spanning, tolerance_of
 )
 
 
@@ -22,7 +22,8 @@ cdef inline void _set(
 ) noexcept nogil:
     cdef Node* node = &graph.nodes[i]
     node.kind, node.coordinate, node.parent = kind, coordinate, parent
-    node.link, node.spread = link, spread
+    node.link, node.spread, node.defect = link, spread, 0
+    node.level, node.shift, node.panels = 0, 0, 0
 
 
 cdef inline double _spread(double link) noexcept nogil:
@@ -50,26 +51,34 @@ cdef void _finish(Graph* graph, int size, Defect defect, bint one_factor) noexce
             node.kind = LEAF
         node.next_sibling = nodes[node.parent].first_child
         nodes[node.parent].first_child = i
-    graph.size, graph.one_factor = size, one_factor
+    graph.size, graph.one_factor, graph.inexact = size, one_factor, False
     graph.worst_defect, graph.mean_defect = defect.worst, 2 * defect.excess / size / size
 
 
 cdef bint _factor_block(Graph* graph, int start, int end, double shrink, bint keep) noexcept nogil:
     """The Cholesky factor of nodes whose links hold correlations; False if there is none.
 
-    Extra precision keeps the rounding of one pivot from passing into all that follow.
+    Each pivot is the sum of two doubles, or its rounding would pass into all that follow.
     """
-    cdef long double link = 0, spread = 1
+    cdef double pivot = 1, pivot_rest = 0, ratio = 0, ratio_rest = 0, rho, square, rough, rest
     cdef int i, parent
     for i in range(start, end):
+        rho = graph.nodes[i].link
         if i > start:
-            link = graph.nodes[i].link * (1 - <long double> shrink) / spread
-            if not -1 <= link <= 1:
+            square = rho * rho
+            rest = fma(rho, rho, -square) + square * shrink * (shrink - 2)
+            ratio = square / pivot
+            ratio_rest = (fma(-ratio, pivot, square) + rest - ratio * pivot_rest) / pivot
+            rough = 1 - ratio
+            rest = ((1 - rough) - ratio) - ratio_rest
+            pivot = rough + rest
+            pivot_rest = (rough - pivot) + rest
+            if not pivot >= 0:
                 return False
-            spread = sqrtl((1 - link) * (1 + link))
         if keep:
+            rho = copysign(sqrt(max(ratio + ratio_rest, 1e-300)), rho) if i > start else 0
             parent = i - 1 if i > start else 0
-            _set(graph, i, WINDOW, graph.nodes[i].coordinate, parent, link, spread)
+            _set(graph, i, WINDOW, graph.nodes[i].coordinate, parent, rho, sqrt(pivot))
     return True
 
 
@@ -83,24 +92,27 @@ cdef void _factor_tridiagonal(Graph* graph, int p, Defect* defect) noexcept nogi
             while not _factor_block(graph, start, end, shrink, False):
                 shrink = min(max(4 * shrink, DBL_EPSILON / 16), 1.0)
             _factor_block(graph, start, end, shrink, True)
-            defect.worst = max(defect.worst, shrink + 4 * LDBL_EPSILON)
+            defect.worst = max(defect.worst, shrink + 4 * DBL_EPSILON**2)
             start = end
 
 
-cdef void describe_band(const double* rho, int p, bint markov, Graph* graph) noexcept nogil:
+cdef void describe_band(
+    const double* rho, int p, bint markov, bint joined, Graph* graph
+) noexcept nogil:
+    """Unless it is `joined`, a link of zero starts a new root."""
     cdef Defect defect = Defect(0, 0)
     cdef double link
     cdef int i
     for i in range(p):
         link = clamp(rho[i - 1], -1, 1) if i else 0
-        _set(graph, i + 1, MARKOV, i, i if link else 0, link, _spread(link))
+        _set(graph, i + 1, MARKOV, i, i if link or joined else 0, link, _spread(link))
     if not markov:
         _factor_tridiagonal(graph, p, &defect)
     _finish(graph, p + 1, defect, False)
 
 
 cdef void _grow(
-    const double* corr, int p, Vertex* vertices, Defect* markov, Defect* banded
+    const double* corr, int p, double tolerance, Vertex* vertices, Defect* markov, Defect* banded
 ) noexcept nogil:
     """Span the coordinates, until the tree is whole or neither structure is possible."""
     cdef const double* row
@@ -117,7 +129,7 @@ cdef void _grow(
             if other != parent:
                 compare(markov, row[other], row[parent] * parent_row[other])
                 compare(banded, row[other], 0)
-        if min(markov.worst, banded.worst) > tolerance_of(p):
+        if min(markov.worst, banded.worst) > tolerance:
             return
         newest = span(vertices, p, newest, row)
 
@@ -181,23 +193,24 @@ cdef int _strongest(const double* row, int p, int skipped, int also_skipped) noe
     return best
 
 
-cdef bint _describe_factor(const double* corr, int p, Graph* graph, Defect* defect) noexcept nogil:
+cdef bint _describe_factor(
+    const double* corr, int p, double tolerance, Graph* graph, Defect* defect
+) noexcept nogil:
     """The three largest loadings fix the first of them, and that one fixes the rest."""
     cdef int first = _strongest(corr, p, 0, 0), i, j
     cdef const double* row = corr + <Py_ssize_t> first * p
     cdef int second = _strongest(row, p, first, first)
     cdef int third = _strongest(row, p, first, second)
-    cdef long double square = <long double> row[second] * row[third], pivot, loading
+    cdef double square = row[second] * row[third], pivot, loading
     cdef Node* leaves = graph.nodes + 2
-    cdef double tolerance = tolerance_of(p)
     square /= corr[<Py_ssize_t> second * p + third]
     if not square > 0:
         return False
-    pivot = sqrtl(min(square, 1))
+    pivot = sqrt(min(square, 1))
     _set(graph, 1, MARKOV, -1, 0, 0, 1)
     for i in range(p):
         loading = pivot if i == first else min(max(row[i] / pivot, -1), 1)
-        _set(graph, i + 2, MARKOV, i, 1, loading, sqrtl((1 - loading) * (1 + loading)))
+        _set(graph, i + 2, MARKOV, i, 1, loading, _spread(loading))
         for j in range(i):
             compare(defect, corr[<Py_ssize_t> i * p + j], leaves[i].link * leaves[j].link)
         if defect.worst > tolerance:
@@ -205,58 +218,150 @@ cdef bint _describe_factor(const double* corr, int p, Graph* graph, Defect* defe
     return True
 
 
-cdef bint detect(const double* corr, int p, Graph* graph) except -1 nogil:
+cdef bint _describe(
+    const double* corr, int p, double tolerance, Vertex* vertices, Graph* graph
+) noexcept nogil:
     """Whether the matrix has a structure; if so, `graph` describes it."""
     cdef Defect markov = Defect(0, 0), banded = Defect(0, 0)
     # Links to unobserved variables are rounded quotients, even where their products come out right.
     cdef Defect factor = Defect(DBL_EPSILON, 0), latent = factor
-    cdef Vertex* vertices = <Vertex*> malloc(2 * p * sizeof(Vertex))
     cdef int count = p
-    if vertices == NULL:
-        raise MemoryError()
-    _grow(corr, p, vertices, &markov, &banded)
-    if markov.worst <= tolerance_of(p):
+    _grow(corr, p, tolerance, vertices, &markov, &banded)
+    if markov.worst <= tolerance:
         _describe_tree(vertices, p, p, graph)
         _finish(graph, p + 1, markov, False)
-    elif banded.worst <= tolerance_of(p) and _describe_path(corr, p, vertices, graph):
+    elif banded.worst <= tolerance and _describe_path(corr, p, vertices, graph):
         _factor_tridiagonal(graph, p, &banded)
         _finish(graph, p + 1, banded, False)
-    elif _describe_factor(corr, p, graph, &factor):
+    elif _describe_factor(corr, p, tolerance, graph, &factor):
         _finish(graph, p + 2, factor, True)
     else:
-        count = grow_latent_tree(corr, p, vertices, &latent)
+        count = grow_latent_tree(corr, p, tolerance, vertices, &latent)
         if count:
             _describe_tree(vertices, count, p, graph)
             _finish(graph, count + 1, latent, False)
-    free(vertices)
     return count > 0
 
 
-cdef bint _has_smooth_factor(const Graph* graph) noexcept nogil:
-    cdef int i
-    for i in range(2, graph.size):
-        if graph.nodes[i].kind != LEAF:
-            return False
-    return graph.one_factor
+cdef void _model_row(Graph* graph, int i) noexcept nogil:
+    """Put each node's correlation with node i in its `origin`, which is free until a row comes."""
+    cdef Node* nodes = graph.nodes
+    cdef int k
+    if nodes[1].kind == WINDOW:
+        for k in range(graph.size):
+            nodes[k].origin = 0
+        if i > 1:
+            nodes[i - 1].origin = nodes[i].link * nodes[i - 1].spread
+        if i + 1 < graph.size:
+            nodes[i + 1].origin = nodes[i + 1].link * nodes[i].spread
+        return
+    for k in range(graph.size):
+        nodes[k].origin = 2
+    nodes[i].origin = 1
+    while i:
+        nodes[nodes[i].parent].origin, i = nodes[i].origin * nodes[i].link, nodes[i].parent
+    for k in range(1, graph.size):
+        if nodes[k].origin == 2:
+            nodes[k].origin = nodes[k].link * nodes[nodes[k].parent].origin
 
 
-def accepted(corr, bint smooth_factor):
-    """A byte for each matrix: whether it has a structure, or one factor with no loading of +-1."""
+cdef bint _measure(const double* corr, int p, Graph* graph) noexcept nogil:
+    """Set the defects against the whole model, since they add up along a path.
+
+    False if one of them is not small beside its entry's distance from +-1.
+    """
+    cdef Node* nodes = graph.nodes
+    cdef Node* owner
+    cdef const double* row
+    cdef double gap, room
+    cdef int i, k
+    for i in range(1, graph.size):
+        if nodes[i].coordinate < 0:
+            continue
+        row = corr + <Py_ssize_t> nodes[i].coordinate * p
+        owner = &nodes[nodes[i].parent if nodes[i].kind == COPY else i]
+        _model_row(graph, i)
+        for k in range(1, graph.size):
+            if k != i and nodes[k].coordinate >= 0:
+                gap = fabs(row[nodes[k].coordinate] - nodes[k].origin)
+                room = _spread(nodes[k].origin)
+                if not gap <= 1e-3 * room * room:
+                    return False
+                owner.defect += gap / room if gap else 0
+                graph.worst_defect = max(graph.worst_defect, gap)
+    graph.inexact = True
+    return True
+
+
+cdef bint _detect(const double* corr, int p, Vertex* vertices, Graph* graph) noexcept nogil:
+    """Strictly first, or a structure that is exact could lose to one that is near."""
+    if _describe(corr, p, tolerance_of(p), vertices, graph):
+        # Products of links round, and so can hide this much of a defect.
+        graph.worst_defect = max(graph.worst_defect, 0.25 * DBL_EPSILON)
+        return True
+    return _describe(corr, p, loose_tolerance(), vertices, graph) and _measure(corr, p, graph)
+
+
+cdef class Structures:
+    """The graphs of a stack of matrices. `traits` has a byte of flags for each."""
+
+    def __cinit__(self, Py_ssize_t count, int p):
+        self.room, self.traits = 2 * p, bytearray(count)
+        self.graphs = <Graph*> calloc(count, sizeof(Graph))
+        self.edges = <Edge*> malloc(count * self.room * sizeof(Edge))
+        if self.graphs == NULL or self.edges == NULL:
+            raise MemoryError()
+
+    def __dealloc__(self):
+        free(self.graphs)
+        free(self.edges)
+
+    cdef int save(self, Py_ssize_t k, const Graph* graph) except -1:
+        cdef const Node* node
+        cdef int i, traits = FOUND | SMOOTH
+        traits |= ONE_FACTOR * graph.one_factor | INEXACT * graph.inexact
+        self.graphs[k] = graph[0]
+        for i in range(1, graph.size):
+            node = &graph.nodes[i]
+            self.edges[k * self.room + i] = Edge(
+                node.kind, node.coordinate, node.parent, node.link, node.spread, node.defect
+            )
+            traits &= ~SMOOTH if node.kind == COPY else ~0
+        self.traits[k] = traits
+        return 0
+
+    cdef void load(self, Py_ssize_t k, Graph* graph) noexcept nogil:
+        cdef const Edge* edge
+        cdef Node* nodes = graph.nodes
+        cdef int i
+        for i in range(1, self.graphs[k].size):
+            edge = &self.edges[k * self.room + i]
+            _set(graph, i, edge.kind, edge.coordinate, edge.parent, edge.link, edge.spread)
+            nodes[i].defect = edge.defect
+        _finish(graph, self.graphs[k].size, Defect(0, 0), False)
+        graph[0] = self.graphs[k]
+        graph.nodes = nodes
+
+
+def find_structures(corr):
+    """Those of a stack of connected correlation matrices, or None if none has any."""
     cdef Py_ssize_t count = len(corr), k
     cdef int p = corr.shape[1]
     cdef const double* entries = doubles(corr, count * p * p)
-    cdef bytearray answers = bytearray(count)
-    cdef char* answer = answers
+    cdef Structures found = None
     cdef Graph graph
+    cdef Vertex* vertices = <Vertex*> malloc(2 * p * sizeof(Vertex))
     graph.nodes = <Node*> malloc(2 * p * sizeof(Node))
-    if graph.nodes == NULL:
-        raise MemoryError()
     try:
+        if graph.nodes == NULL or vertices == NULL:
+            raise MemoryError()
         with nogil:
             for k in range(count):
-                answer[k] = detect(entries + k * p * p, p, &graph) and (
-                    not smooth_factor or _has_smooth_factor(&graph)
-                )
+                if _detect(entries + k * p * p, p, vertices, &graph):
+                    with gil:
+                        found = Structures(count, p) if found is None else found
+                        found.save(k, &graph)
     finally:
         free(graph.nodes)
-    return answers
+        free(vertices)
+    return found

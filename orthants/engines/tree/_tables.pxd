@@ -1,5 +1,6 @@
 from orthants.engines.tree._graph cimport Graph, Node
 from orthants.engines.tree._panels cimport Panel, Precision, Table
+from orthants.engines.tree._sum cimport Sum
 from orthants._core.meter cimport Meter
 
 
@@ -16,14 +17,19 @@ cdef struct Pass:
     Precision precision
     bint keep_tables  # for derivatives
     double slack  # how far below the peak of a tilted density its origin may lie, as a logarithm
+    bint evenly  # whether all states within the slack need the same accuracy, however thin
     # Results.
-    long double logarithm
+    Sum logarithm
     double error  # relative
     double needed_slack
+    bint gave_up  # on a table that would not converge
 
 
-cdef inline Table table_of(const Pass* work, const Node* node) noexcept nogil:
-    return Table(work.store.panels + node.first_panel, node.panels)
+cdef inline Table table_of(const Pass* job, const Node* node) noexcept nogil:
+    return Table(job.store.panels + node.first_panel, node.panels)
 
 
-cdef bint integrate_tree(Pass* work) except -1 nogil
+cdef double root_message(const Pass* job, const Node* node) noexcept nogil
+cdef bint tabulate(Pass* job, Node* node) except -1 nogil
+cdef void discard_children(Pass* job, Node* node) noexcept nogil
+cdef bint integrate_tree(Pass* job) except -1 nogil

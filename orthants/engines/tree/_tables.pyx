@@ -13,11 +13,12 @@ from libc.string cimport memmove
 
 from orthants._numerics.lanes cimport WIDTH
 from orthants.engines.tree._edges cimport edge_kernel, leaf_message
-from orthants.engines.tree._graph cimport COPY, LEAF, WINDOW, Node, has_table
+from orthants.engines.tree._graph cimport COPY, LEAF, SAME, WINDOW, Node, has_table
 from orthants.engines.tree._panels cimport (
-    POINTS, Kernel, Panel, Table, complete, fit, interpolate, log_integral, place_nodes,
-    terms_needed,
+    POINTS, Kernel, Panel, Table, complete, fit, interpolate, log_integral, place_points,
+    terms_needed, within,
 )
+from orthants.engines.tree._sum cimport Sum, add_to
 from orthants._core.meter cimport spend
 
 from orthants._core.memory import check_memory
@@ -42,34 +43,46 @@ cdef struct Draft:  # a table in the making
 
 
 cdef void _message(
-    const Pass* work, const Node* node, const double* x, int count, double* logs
+    const Pass* job, const Node* node, const double* x, int count, double* logs
 ) noexcept nogil:
     """The log likelihood that a node gives to its parent's states x."""
     if node.kind == LEAF:
         leaf_message(node, x, count, logs)
         return
-    cdef Table table = table_of(work, node)
+    cdef Table table = table_of(job, node)
     cdef Kernel kernel
     cdef int j
     for j in range(count):
-        logs[j] = edge_kernel(node, table, x[j], &kernel)
-        logs[j] += log_integral(table, &kernel, work.precision)
+        if node.kind == SAME:
+            logs[j] = interpolate(table, within(table, x[j]))
+        else:
+            logs[j] = edge_kernel(node, table, x[j], &kernel)
+            logs[j] += log_integral(table, &kernel, job.precision)
+
+
+cdef double root_message(const Pass* job, const Node* node) noexcept nogil:
+    """The log probability of the limits at and below a root, less its level."""
+    cdef double[POINTS] logs
+    _message(job, node, ORIGIN, 1, logs)
+    return logs[0]
 
 
 cdef double _evaluate(
-    Pass* work, const Node* node, const double* y, int count, double* values
+    Pass* job, const Node* node, const double* y, int count, double* values
 ) except -1 nogil:
     """Set g at up to POINTS states. Returns the size of the terms that were added up."""
-    cdef const Node* nodes = work.graph.nodes
-    cdef double[POINTS] logs, lost, sizes
+    cdef const Node* nodes = job.graph.nodes
+    cdef double[POINTS] x, logs, lost, sizes
     cdef double term, total, size = 0
     cdef int j, child = node.first_child
+    for j in range(POINTS):
+        x[j] = node.shift + y[min(j, count - 1)]
     for j in range(count):
         values[j], lost[j], sizes[j] = node.pull * y[j], 0, fabs(node.pull * y[j])
     while child:
         if nodes[child].kind != COPY:
-            spend(&work.meter, 200 if nodes[child].kind == LEAF else 1e4)
-            _message(work, &nodes[child], y, count, logs)
+            spend(&job.meter, 200 if nodes[child].kind == LEAF else 1e4)
+            _message(job, &nodes[child], x, count, logs)
             for j in range(count):  # Kahan's sum, for a factor with thousands of leaves
                 term = max(logs[j], NOTHING) - lost[j]
                 total = values[j] + term
@@ -108,9 +121,9 @@ cdef inline void _postpone(Draft* draft, double left, double right) noexcept nog
 cdef void _trim(
     Draft* draft, const double* y, const double* density, int first, int last, double floor
 ) noexcept nogil:
-    """Try again from the `first` to the `last` node above `floor`, and on any cliff beside them."""
+    """Try again from the `first` to the `last` point above `floor`, and on any cliff beside them."""
     cdef int before = max(first - 1, 0), after = min(last + 1, POINTS - 1)
-    cdef bint seen = last - first > 3  # if not, the peak may be far above these nodes
+    cdef bint seen = last - first > 3  # if not, the peak may be far above these points
     cdef bint cliff_before = seen and not density[before] >= floor - OVERSHOOT
     cdef bint cliff_after = seen and not density[after] >= floor - OVERSHOOT
     if cliff_after and density[last] > floor + 2:
@@ -120,10 +133,13 @@ cdef void _trim(
         _postpone(draft, y[before], y[first])
 
 
-cdef double _rounding(const Panel* panel, const double* y, double size) noexcept nogil:
-    """The noise in a panel's values, from adding up its terms and from rounding its nodes."""
-    cdef double first = fabs((panel.values[1] - panel.values[0]) * panel.left)
-    cdef double last = fabs((panel.values[POINTS - 1] - panel.values[POINTS - 2]) * panel.right)
+cdef double _rounding(
+    const Panel* panel, const double* y, double shift, double size
+) noexcept nogil:
+    """The noise in a panel's values, from adding up its terms and from rounding its points."""
+    cdef double first = fabs(panel.values[1] - panel.values[0]) * (fabs(panel.left) + shift)
+    cdef double last = fabs(panel.values[POINTS - 1] - panel.values[POINTS - 2])
+    last *= fabs(panel.right) + shift
     return DBL_EPSILON * (2 + size + max(first, last) / (y[1] - y[0]))
 
 
@@ -137,36 +153,36 @@ cdef void _keep(
     store.used += 1
 
 
-cdef double _allowed_error(const Pass* work, double share, double height) noexcept nogil:
+cdef double _allowed_error(const Pass* job, double share, double height) noexcept nogil:
     """For a panel whose log density is at most `height`, counted from the peak."""
-    cdef double weight = min(exp(height + work.slack), 1.0)
-    weight *= min(1e4 * share, 1.0) if work.keep_tables else share  # derivatives see thin panels
-    return min(work.precision.tolerance / weight, 0.05)
+    cdef double weight = min(exp(height + job.slack), 1.0)
+    weight *= min(1e4 * share, 1.0) if job.keep_tables else share  # derivatives see thin panels
+    return min(job.precision.tolerance / weight, 0.05)
 
 
-cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
+cdef int _try_panel(Pass* job, const Node* node, Draft* draft) except -1 nogil:
     """Evaluate g on the next stretch, then keep it as a panel, drop it or divide it."""
-    cdef Panel* panel = _next_panel(&work.store)
+    cdef Panel* panel = _next_panel(&job.store)
     cdef double[POINTS] y, density
     cdef int j, best = 0, first = 0, last = POINTS - 1
     draft.pending, draft.trials = draft.pending - 1, draft.trials + 1
     panel.left, panel.right = draft.lefts[draft.pending], draft.rights[draft.pending]
-    place_nodes(panel, y)
-    cdef double size = _evaluate(work, node, y, POINTS, panel.values)
+    place_points(panel, y)
+    cdef double size = _evaluate(job, node, y, POINTS, panel.values)
     for j in range(POINTS):
         density[j] = panel.values[j] - 0.5 * y[j] * y[j]
         if density[j] > density[best]:
             best = j
     if density[best] > draft.top:
-        draft.error *= exp(draft.top - density[best])
+        draft.error *= min(exp(draft.top - density[best] + job.evenly * job.slack), 1.0)
         draft.top = density[best]
     if draft.trials > MOST_TRIALS or draft.pending > PENDING - 3:
-        draft.pending, work.store.used = 0, node.first_panel
+        draft.pending, job.store.used, job.gave_up = 0, node.first_panel, True
         return 0
 
-    cdef double floor = max(draft.top - work.precision.depth - work.slack, 0.1 * NOTHING)
+    cdef double floor = max(draft.top - job.precision.depth - job.slack, 0.1 * NOTHING)
     if not density[best] >= floor:
-        if panel.left < 0 < panel.right:  # the nodes may have missed a narrow peak
+        if panel.left < 0 < panel.right:  # the points may have missed a narrow peak
             _postpone(draft, 0, panel.right)
             _postpone(draft, panel.left, 0)
         return 0
@@ -180,15 +196,17 @@ cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
 
     cdef double error, lean, width = panel.right - panel.left, height = density[best] - draft.top
     # The most that the panel can hold: a log-concave density with mean zero is below 1 / |y|.
-    cdef double share = width / max(width, panel.left, -panel.right)
+    cdef double share = 1 if job.evenly else width / max(width, panel.left, -panel.right)
     # Noise that the children pass up is not seen here, but shows as division without end.
-    cdef double noise = 2 * _rounding(panel, y, size) * max(draft.trials / USUAL_TRIALS, 1.0) ** 2
-    cdef double allowed = max(_allowed_error(work, share, height), noise)
+    cdef double noise = 2 * _rounding(panel, y, fabs(node.shift), size)
+    noise *= max(draft.trials / USUAL_TRIALS, 1.0) ** 2
+    cdef double allowed = max(_allowed_error(job, share, height), noise)
     error, lean = fit(panel, panel.values[best])
     if error <= allowed:
         panel.effort = terms_needed(panel, allowed)
+        height = min(height + job.slack, 0.0) if job.evenly else height
         draft.error += (0.25 * error + 0.1 * DBL_EPSILON * size) * share * exp(height)
-        _keep(&work.store, node, draft, density[best], floor)
+        _keep(&job.store, node, draft, density[best], floor)
         return 0
     cdef double left = y[max(first - 1, 0)], right = y[min(last + 1, POINTS - 1)]
     lean *= 0.3 if error > 1e6 * allowed else 0.15  # a sharp feature at one end is cut off short
@@ -198,35 +216,39 @@ cdef int _try_panel(Pass* work, const Node* node, Draft* draft) except -1 nogil:
     return 0
 
 
-cdef (double, double) _support(const Pass* work, const Node* node, double reach) noexcept nogil:
-    """The states within `reach` that the limits allow, and from which a window meets its table."""
+cdef (double, double) _support(const Pass* job, const Node* node, double reach) noexcept nogil:
+    """The states within `reach` that the limits allow, and from which the child meets its table."""
     cdef double left = max(node.domain.lower, -reach), right = min(node.domain.upper, reach), a, b
-    cdef const Node* child = &work.graph.nodes[node.first_child]
+    cdef const Node* child = &job.graph.nodes[node.first_child]
     cdef Table table
     if child.kind == WINDOW:
-        table = table_of(work, child)
+        table = table_of(job, child)
         a = child.box.lower - child.offset - child.spread * table.panels[table.count - 1].right
         b = child.box.upper - child.offset - child.spread * table.panels[0].left
         a, b = a / child.link, b / child.link
-        left, right = max(left, min(a, b)), min(right, max(a, b))
-    return left, right
+    elif child.kind == SAME:
+        table = table_of(job, child)
+        a, b = table.panels[0].left, table.panels[table.count - 1].right
+    else:
+        return left, right
+    return max(left, min(a, b) - node.shift), min(right, max(a, b) - node.shift)
 
 
 cdef int _plan(
-    Pass* work, const Node* node, Draft* draft, double left, double right
+    Pass* job, const Node* node, Draft* draft, double left, double right
 ) except -1 nogil:
     """Start from the child's panels, since neighbours in a chain tend to be alike.
 
     Pairs that were both easy are joined, or panels would only ever multiply.
     """
-    cdef const Node* child = &work.graph.nodes[node.first_child]
+    cdef const Node* child = &job.graph.nodes[node.first_child]
     cdef const Panel* panels
     cdef double top
     cdef bint joined = False
     cdef int k
-    if has_table(child) and 1 < child.panels < PENDING // 4 and left <= 0 <= right:
-        _evaluate(work, node, ORIGIN, 1, &top)
-        draft.top, panels = top, table_of(work, child).panels
+    if not node.shift and 1 < child.panels < PENDING // 4 and left <= 0 <= right:
+        _evaluate(job, node, ORIGIN, 1, &top)
+        draft.top, panels = top, table_of(job, child).panels
         for k in range(child.panels - 1, 0, -1):
             joined = not joined and panels[k].effort + panels[k - 1].effort <= EASY_PAIR
             if not joined and left < panels[k].left < right:
@@ -243,34 +265,37 @@ cdef double _needed_slack(Table table, double reach, double depth) noexcept nogi
     return max(needed, interpolate(table, reach) - 0.5 * reach * reach + depth)
 
 
-cdef bint _tabulate(Pass* work, Node* node) except -1 nogil:
+cdef bint tabulate(Pass* job, Node* node) except -1 nogil:
     """Put the node's table on the stack. False if no mass was found."""
-    cdef double reach = sqrt(2 * (work.precision.depth + work.slack)), left, right
+    cdef double reach = sqrt(2 * (job.precision.depth + job.slack)), left, right
     cdef Draft draft
     cdef int k
-    left, right = _support(work, node, reach)
+    left, right = _support(job, node, reach)
     draft.pending, draft.trials, draft.error = 0, 0, 0
     draft.top = draft.kept_top = -INFINITY
-    node.first_panel = work.store.used
-    _plan(work, node, &draft, left, right)
+    node.first_panel = job.store.used
+    _plan(job, node, &draft, left, right)
     while draft.pending:
-        _try_panel(work, node, &draft)
-    node.panels = work.store.used - node.first_panel
+        _try_panel(job, node, &draft)
+    node.panels = job.store.used - node.first_panel
     if not node.panels:
         return False
-    cdef Table table = table_of(work, node)
+    cdef Table table = table_of(job, node)
     for k in range(table.count):
-        complete(&table.panels[k], draft.top, work.precision.tolerance)
-    work.logarithm += draft.top
-    work.error += draft.error + DBL_EPSILON * fabs(draft.top)
-    cdef double needed = _needed_slack(table, reach, work.precision.depth - 4)
-    work.needed_slack = max(work.needed_slack, needed)
+        complete(&table.panels[k], draft.top, job.precision.tolerance)
+    add_to(&job.logarithm, draft.top)
+    node.level, k = draft.top, node.first_child
+    while k:
+        node.level, k = node.level + job.graph.nodes[k].level, job.graph.nodes[k].next_sibling
+    job.error += draft.error + DBL_EPSILON * fabs(draft.top)
+    cdef double needed = _needed_slack(table, reach, job.precision.depth - 4)
+    job.needed_slack = max(job.needed_slack, needed)
     return True
 
 
-cdef void _discard_children(Pass* work, Node* node) noexcept nogil:
+cdef void discard_children(Pass* job, Node* node) noexcept nogil:
     """Their tables lie just under the node's own, that of the last child lowest."""
-    cdef const Node* nodes = work.graph.nodes
+    cdef const Node* nodes = job.graph.nodes
     cdef Py_ssize_t place = node.first_panel
     cdef int child = node.first_child
     while child:
@@ -278,27 +303,25 @@ cdef void _discard_children(Pass* work, Node* node) noexcept nogil:
             place = nodes[child].first_panel
         child = nodes[child].next_sibling
     if place < node.first_panel:
-        memmove(work.store.panels + place, table_of(work, node).panels, node.panels * sizeof(Panel))
-        node.first_panel, work.store.used = place, place + node.panels
+        memmove(job.store.panels + place, table_of(job, node).panels, node.panels * sizeof(Panel))
+        node.first_panel, job.store.used = place, place + node.panels
 
 
-cdef bint integrate_tree(Pass* work) except -1 nogil:
-    """Set the results of `work`. False if no mass was found near the origin."""
-    cdef double[POINTS] logs
+cdef bint integrate_tree(Pass* job) except -1 nogil:
+    """Set the results of `job`. False if no mass was found near the origin."""
     cdef Node* node
     cdef int i
-    work.store.used, work.logarithm, work.error, work.needed_slack = 0, 0, 0, 0
-    for i in range(work.graph.size - 1, 0, -1):
-        node = &work.graph.nodes[i]
-        work.meter.within = 1 - <double> i / work.graph.size
+    job.store.used, job.logarithm, job.error, job.needed_slack = 0, Sum(0, 0), 0, 0
+    for i in range(job.graph.size - 1, 0, -1):
+        node = &job.graph.nodes[i]
+        job.meter.within = 1 - <double> i / job.graph.size
         if has_table(node):
-            if not _tabulate(work, node):
+            if not tabulate(job, node):
                 return False
-            if not work.keep_tables:
-                _discard_children(work, node)
+            if not job.keep_tables:
+                discard_children(job, node)
         if node.parent == 0:
-            _message(work, node, ORIGIN, 1, logs)
-            work.logarithm += logs[0]
-            if not work.keep_tables:
-                work.store.used = 0
-    return work.logarithm > -INFINITY
+            add_to(&job.logarithm, root_message(job, node))
+            if not job.keep_tables:
+                job.store.used = 0
+    return job.logarithm.total > -INFINITY

@@ -5,7 +5,7 @@ from scipy import special, stats
 from orthants import GrandMean, Sweep, pmvnorm, pmvnorm_grad, pmvt, qmvnorm
 from tests import truth
 from tests.close import near
-from tests.tree_truth import random_limits
+from tests.tree_truth import first_exits, random_limits
 
 inf = np.inf
 
@@ -97,10 +97,7 @@ def test_the_complement_is_the_sum_over_the_first_to_leave(limit, extra):
     sigma = deviations(random_weights(rng, p + extra))[:p, :p]
     upper = limit * np.sqrt(np.diag(sigma))
     lower = -upper * rng.uniform(1, 1.05, p)
-    earlier, own = np.tri(p, k=-1, dtype=bool), np.eye(p, dtype=bool)
-    lows, highs = np.where(earlier, lower, -1e3), np.where(earlier, upper, 1e3)
-    lows, highs = np.r_[np.where(own, upper, lows), lows], np.r_[highs, np.where(own, lower, highs)]
-    parts = pmvnorm_grad(lows, highs, sigma=sigma, algorithm=GrandMean(), log=True)
+    parts = pmvnorm_grad(*first_exits(lower, upper), sigma=sigma, algorithm=GrandMean(), log=True)
     result = pmvnorm_grad(lower, upper, sigma=sigma, log=True, complement=True)
     expected = special.logsumexp(parts.value)
     assert abs(result.value - expected) <= result.value.error + 2e-14 * (1 - expected) < 1e-10

@@ -17,8 +17,7 @@ def test_agrees_with_the_sweep(kind, seed):
         pmvnorm_grad(lower, upper, sigma=corr, algorithm=algorithm, log=True)
         for algorithm in (Tree(), Sweep())
     )
-    assert ours.sigma is not None or kind != "factor"
-    for name in ["lower", "upper", "mean"] + ["sigma"] * (ours.sigma is not None):
+    for name in ["lower", "upper", "mean", "sigma"]:
         assert getattr(ours, name) == near(getattr(swept, name), rel=1e-11, abs=1e-11)
 
 
@@ -71,3 +70,28 @@ def test_the_default_differentiates_a_large_factor_model():
     above, below = (truth.one_factor(-np.inf, 2.0, [(0.5 + h) ** 0.5] * 60) for h in (1e-5, -1e-5))
     total = gradient.sigma.sum() - gradient.sigma.trace()
     assert total == near((above - below) / 2e-5, rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("stretch", [1, 5])
+def test_a_correlation_is_a_mixed_derivative_in_two_means(kind, stretch):
+    rng = np.random.default_rng(7)
+    corr = random_structure(rng, kind, 40)
+    lower, upper = stretch * np.array(random_limits(rng, 40))
+    gradient = pmvnorm_grad(lower, upper, corr=corr, log=True)
+    assert gradient.value.algorithm == Tree()
+    direction, step = rng.normal(size=40), 1e-5
+    above, below = (
+        pmvnorm_grad(lower, upper, h * direction, corr=corr, log=True).mean for h in (step, -step)
+    )
+    expected = (above - below) / (2 * step) + gradient.mean * (gradient.mean @ direction)
+    assert 2 * gradient.sigma @ direction == near(expected, abs=1e-9 * abs(expected).max())
+
+
+def test_a_chain_of_narrow_intervals_has_no_derivative_in_sigma():
+    corr, x = chain_correlation([0.7] * 5), np.linspace(-1, 1.5, 6)
+    assert pmvnorm_grad(0, 1e-6, -x, corr=corr, algorithm=Tree()).sigma is None
+    gradient = pmvnorm_grad(-5e-5, 5e-5, -x, corr=corr, algorithm=Tree(), log=True)
+    precision = np.linalg.inv(corr)
+    expected = (np.outer(precision @ x, precision @ x) - precision) / 2
+    assert gradient.sigma == near(expected, abs=1e-6)  # a rounding error over the width squared

@@ -83,9 +83,8 @@ def test_one_factor_with_sharp_loadings_narrow_boxes_and_tails(seed):
 @pytest.mark.parametrize("p", [3, 10, 200, 2000])
 def test_ordered_normals(p):
     result = ma_orthant(np.zeros(p), np.full(p - 1, -0.5), log=True)
-    # The logarithm moves p^3 times as fast as the links, which factoring them rounds.
-    within = 1e-13 + p * p * float(np.finfo(np.longdouble).eps)
-    check_log(result, -special.gammaln(p + 2), within)
+    # The logarithm moves p^3 times as fast as the links, so factoring them must not round them.
+    check_log(result, -special.gammaln(p + 2))
 
 
 def test_a_long_random_walk_stays_positive():
