@@ -54,9 +54,9 @@ def over_radius(problem: Problem, request: Request, algorithm: Algorithm) -> Est
 
 _DISPATCHER = Dispatcher(solve, over_radius)
 _ENGINES = {engine.algorithm: engine(_DISPATCHER) for engine in ENGINES}
-_UNIVARIATE = UnivariateEngine(_DISPATCHER)
+UNIVARIATE = UnivariateEngine(_DISPATCHER)
 CHOOSER = Chooser(_ENGINES.values())
-_DIRECT = Sweep()  # stands for the kernels of one and two dimensions too
+DIRECT = Sweep()  # stands for the kernels of one and two dimensions too
 
 
 def engine_of(algorithm: Algorithm) -> Engine | None:
@@ -77,12 +77,12 @@ def solve_at_once(
         return None
     if df is not None and (problem.delta is not None or df.item() == np.inf):
         return None
-    engine = CHOOSER.unrivalled(p, df is not None, derivatives) if p > 1 else _UNIVARIATE
+    engine = CHOOSER.unrivalled(p, df is not None, derivatives) if p > 1 else UNIVARIATE
     if engine is None or not is_simple(problem, corr if df is None else None):
         return None
     slopes = np.zeros((p + 2, p)) if derivatives else None
     answer = engine.solve_at_once(problem, slopes)
-    return answer and (answer[0], answer[1], _DIRECT, slopes)
+    return answer and (answer[0], answer[1], DIRECT, slopes)
 
 
 def _solve_by_family(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
@@ -133,7 +133,7 @@ def _solve_one_family(problem: Problem, request: Request, algorithm: Algorithm) 
 def _named(estimate: Estimate, algorithm: Algorithm) -> Estimate:
     """Name the algorithm even where nothing was left for it to do."""
     if estimate.algorithm is None:
-        estimate.algorithm = _DIRECT if isinstance(algorithm, Automatic) else algorithm
+        estimate.algorithm = DIRECT if isinstance(algorithm, Automatic) else algorithm
     return estimate
 
 
@@ -141,7 +141,7 @@ def _solve_block(problem: Problem, request: Request, algorithm: Algorithm) -> Es
     if not isinstance(algorithm, Automatic):
         return _run(problem, request, algorithm)
     if problem.dimension == 1:
-        return _run(problem, request, _DIRECT)
+        return _run(problem, request, DIRECT)
     choices = CHOOSER.choose(problem, request)
     if len(choices) == 1:
         return _run_chosen(problem, request, algorithm, choices[0])
@@ -191,7 +191,7 @@ def _run(
     """Run one algorithm on a simplified problem. `automatic` is given if the default chose it."""
     engine, p = _ENGINES[type(algorithm)], problem.dimension
     if p < engine.least_dimension:
-        engine = _UNIVARIATE if p == 1 else _ENGINES[Sweep]
+        engine = UNIVARIATE if p == 1 else _ENGINES[Sweep]
     if request.complement and not (engine.gives_complement and takes(engine, problem)):
         estimate = _complement(engine, problem, request, algorithm, automatic)
         if estimate.algorithm and automatic and engine_of(estimate.algorithm) is CHOOSER.sampler:
@@ -199,7 +199,7 @@ def _run(
     elif takes(engine, problem):
         estimate = engine.solve(problem, algorithm, request)
     else:
-        estimate = over_radius(problem, request, _DIRECT if p == 1 else algorithm)
+        estimate = over_radius(problem, request, DIRECT if p == 1 else algorithm)
     if engine.samples and request.derivatives:
         estimate.sampled = np.ones(len(problem))
     estimate.algorithm = algorithm

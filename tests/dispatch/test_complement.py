@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, special, stats
 
 from orthants import AccuracyWarning, GenzBretz, Kim, Miwa, Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
+from orthants._dispatch.complement import rare
 from orthants.engines.sweep import SweepEngine
 from tests import truth
 from tests.close import near
@@ -91,14 +92,14 @@ def test_t(df, size, delta, ends):
         assert_log_is_right(result, true, slack=1e-12)
 
 
-@pytest.mark.parametrize("df", [3, 40])
-def test_noncentral_t_whose_exits_peak_at_different_radii(df):
+@pytest.mark.parametrize(("df", "far", "shift"), [(3, 300, 22), (40, 300, 10), (20, 1e6, 25)])
+def test_noncentral_t_whose_exits_peak_at_different_radii(df, far, shift):
     """One limit is crossed at small radii and the other at large ones, each on its own."""
-    lower, upper, delta = np.array([-INF, 2]), np.array([300, INF]), np.array([0, 9.0 + 40 / df])
+    lower, upper, delta = np.array([-INF, 2]), np.array([far, INF]), np.array([0, shift])
     exits = [
-        pmvt(300, df=df, sigma=1),
+        pmvt(far, df=df, sigma=1),
         pmvt(upper=2, delta=delta[1], df=df, sigma=1),
-        -pmvt([300, -INF], [INF, 2], delta, df, np.eye(2)),
+        -pmvt([far, -INF], [INF, 2], delta, df, np.eye(2)),
     ]
     assert pmvt(lower, upper, delta, df, np.eye(2), complement=True) == near(sum(exits), rel=1e-11)
 
@@ -246,3 +247,13 @@ def test_a_t_beyond_the_range_of_doubles_lies_between_its_margins(limit, df):
     result = pmvt(-limit, limit, corr=equicorrelated(2, 0.5), **arguments)
     assert margin < result <= margin + math.log(2) + result.error
     assert result.error < 1e-14 * abs(result)
+
+
+def test_the_default_subtracts_where_exits_are_too_dear_and_digits_remain(monkeypatch):
+    arguments = {"corr": truth.random_correlation(np.random.default_rng(0), 4), "complement": True}
+    true = pmvnorm(-5, 5, **arguments)
+    monkeypatch.setattr(rare, "_MOST_WORK", 0)
+    result = pmvnorm(-5, 5, **arguments)
+    assert isinstance(result.algorithm, Sweep)
+    assert result == near(true, abs=result.error)
+    assert 100 * true.error < result.error < 1e-6 * true

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _LOOSEST = 0.02  # of the tail: beyond that, an error in the probability says li
 _ROUGH = 8  # a first search at `_LOOSEST` pays if the tolerance is this many times tighter
 
 
+class _CurveKind(NamedTuple):
+    abseps: float
+    complement: bool  # whether that is to have relative accuracy
+
+
 class Finder:
     """The quantiles of one region. Each level is found on its own, but they share the curves."""
 
@@ -28,7 +34,7 @@ class Finder:
         self._region, self._algorithm = region, algorithm
         self._request = as_promised(request, algorithm)
         self._centre = region.scaling_centre()
-        self._curves: dict[tuple[bool, float], Curve | None] = {}
+        self._curves: dict[tuple[bool, _CurveKind], Curve | None] = {}
         self.used: Algorithm | None = None
         self.trouble = ""
         self.approximates = False  # whether the probabilities are only an approximation's
@@ -47,11 +53,12 @@ class Finder:
         # Few tolerances, so that levels share a curve. A thin tail needs all that a curve has.
         loose = asked and level.tail >= _THIN_TAIL
         tolerance = 16.0 ** math.floor(math.log(asked * level.tail / 4, 16)) if loose else 0.0
-        if route.curve_by and self._curve(route, tolerance, start) is not None:
+        kind = _CurveKind(tolerance, request.complement)
+        if route.curve_by and self._curve(route, kind, start) is not None:
             self.used = (
                 self._algorithm if engine_of(self._algorithm) else route.curve_by.algorithm()
             )
-            read = partial(self._read_curve, route, tolerance, level.rises)
+            read = partial(self._read_curve, route, kind, level.rises)
             root = Search(read, level.tail, level.rises, axis).run(start)
             enough = math.log(level.tail) + math.log(max(asked, _ENOUGH))
             if level.tail >= _THIN_TAIL or root.reading.log_error <= enough:
@@ -85,25 +92,27 @@ class Finder:
         search = Search(read, level.tail, level.rises, axis, loose)
         return search.run(start, slope, self._region.guess_slope(level))
 
-    def _curve(self, route: Route, tolerance: float, q: float) -> Curve | None:
+    def _curve(self, route: Route, kind: _CurveKind, q: float) -> Curve | None:
         assert self._centre is not None
-        key = outward, _ = q >= self._centre, tolerance
+        key = outward, _ = q >= self._centre, kind
         if key not in self._curves:
             unit = self._region.at_offset(self._unit() if outward else -self._unit())
-            request = replace(self._request, abseps=tolerance, releps=0.0, complement=False)
+            request = replace(
+                self._request, abseps=kind.abseps, releps=0.0, complement=kind.complement
+            )
             self._curves[key] = scaling_curve(route, unit, request)
         return self._curves[key]
 
     def _unit(self) -> float:
         return max(self._region.sd.tolist())
 
-    def _read_curve(self, route: Route, tolerance: float, rising: bool, q: float) -> Reading:
+    def _read_curve(self, route: Route, kind: _CurveKind, rising: bool, q: float) -> Reading:
         assert self._centre is not None
         if self._region.two_sided and q <= 0:
             return _of_nothing(rising)
-        curve, unit = self._curve(route, tolerance, q), self._unit()
+        curve, unit = self._curve(route, kind, q), self._unit()
         if curve is None:
-            request = replace(self._request, abseps=tolerance, releps=0.0, complement=False)
+            request = replace(self._request, abseps=kind.abseps, releps=0.0, complement=False)
             solver = smooth_solver(route, self._region.at(q), request)
             return self._read_region(solver, rising, False, q)
         inside, outside, slope, error = curve(np.array([min(abs(q - self._centre) / unit, 1e300)]))

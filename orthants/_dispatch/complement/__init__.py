@@ -68,7 +68,7 @@ def by_curves_first(
     estimate, rows = unanswered(problem), np.arange(len(problem))
     loose = max(request.abseps / 4, request.releps * _USUAL_LEVEL)
     for abseps in (loose, 0.0) if loose else (0.0,):
-        part = request.for_part(abseps=abseps, releps=0.0, complement=False, log=False)
+        part = request.for_part(abseps=abseps, releps=0.0, log=False)
         estimate.place(rows, by_curves(make_curve, problem.take(rows), part))
         # The margin, on which `relative` rests, may be well below the complement.
         allowed = np.minimum(

@@ -1,5 +1,7 @@
 """The normal and the central t in one dimension, in closed form. Every algorithm ends here."""
 
+from math import inf
+
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
 from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
@@ -20,7 +22,14 @@ class UnivariateEngine(Engine):
         intervals(problem, estimate)
         return estimate
 
-    def solve_at_once(self, problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
+    @staticmethod
+    def solve_at_once(
+        problem: Problem,
+        slopes: Floats | None,
+        abseps: float = 0.0,
+        releps: float = 0.0,
+        most_work: float = inf,
+    ) -> tuple[float, float] | None:
         if problem.df is None:
             return one_interval(problem, slopes)
         from orthants.engines.univariate.student import solve_at_once
