@@ -1,5 +1,6 @@
 """Multivariate normal and t probabilities to full double precision."""
 
+from orthants._api.chain_gradient import ChainGradient, ar_orthant_grad
 from orthants._api.gradient import Gradient, pmvnorm_grad
 from orthants._api.moments import Moments, mtmvnorm
 from orthants._api.probabilities import ar_orthant, ma_orthant, orthant, pmvnorm, pmvt
@@ -28,6 +29,7 @@ __all__ = [
     "TVPACK",
     "AccuracyWarning",
     "AllPairs",
+    "ChainGradient",
     "Cone",
     "Craig",
     "Factors",
@@ -44,6 +46,7 @@ __all__ = [
     "Sweep",
     "Tree",
     "ar_orthant",
+    "ar_orthant_grad",
     "dtmvnorm",
     "ma_orthant",
     "mtmvnorm",
