@@ -108,7 +108,7 @@ def _differentiate(
         return estimate_rows(problem, algorithm, request, n_jobs)
     sliver = (problem.width == 0) & np.isfinite(problem.lower)
     widened = replace(problem, width=np.where(sliver, _SLIVER, problem.width))
-    filled = widened.width.all(axis=1)
+    filled = widened.width.min(axis=1) > 0
     estimate = blank_estimate(n, p, False)
     estimate.place(filled, estimate_rows(widened.take(filled), algorithm, request, n_jobs))
     empty = ~problem.width.all(axis=1)

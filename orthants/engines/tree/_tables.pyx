@@ -136,7 +136,7 @@ cdef void _trim(
 cdef double _rounding(
     const Panel* panel, const double* y, double shift, double size
 ) noexcept nogil:
-    """The noise in a panel's values, from adding up its terms and from rounding its points."""
+    """The noise in a panel's values, from adding up its terms and rounding its points."""
     cdef double first = fabs(panel.values[1] - panel.values[0]) * (fabs(panel.left) + shift)
     cdef double last = fabs(panel.values[POINTS - 1] - panel.values[POINTS - 2])
     last *= fabs(panel.right) + shift
