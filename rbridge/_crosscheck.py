@@ -29,7 +29,7 @@ MOST_CONES = 5e4
 MOST_FACES = 2.0**20
 RADIUS_NODES = 50  # roughly the normal problems that stand behind one t problem
 
-_OURS = ("Sweep", "Tree", "Craig", "Miwa", "GenzBretz", "Kim")
+_OURS = ("Sweep", "Tree", "Factors", "AllPairs", "GrandMean", "Craig", "Miwa", "GenzBretz", "Kim")
 _FINER_MIWA = "Miwa, doubled"
 _THEIRS = {"GenzBretz": orthants.GenzBretz(), "TVPACK": orthants.TVPACK(), "Miwa": orthants.Miwa()}
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 import orthants
+from orthants._core.memory import check_memory, memory_limit
 from rbridge import _rerouted
 from rbridge._crosscheck import compare, run_ours
 
@@ -50,7 +50,15 @@ def _count_cones(**arguments: Any) -> float:
     return float(len(orthants.reconstruct(**arguments)))
 
 
-def _draws(name: str, **arguments: Any) -> Any:
+def _cones(**arguments: Any) -> list[dict[str, Any]]:
+    plan, p = orthants.reconstruct(**arguments), len(arguments["Sigma"])
+    each = 3 * (16 * p * p + 500)  # bytes: a cone is held by Python, in transit and by R
+    what = f"a list of {len(plan)} cones"
+    check_memory(float(each) * len(plan), memory_limit(), what, "count them with count_cones()")
+    return [{"sign": c.sign, "faces": c.faces, "edges": c.edges, "rho": c.rho} for c in plan]
+
+
+def _as_it_is(name: str, **arguments: Any) -> Any:
     return getattr(orthants, name)(**arguments)
 
 
@@ -64,24 +72,21 @@ def _comparison(**arguments: Any) -> dict[str, Any]:
     }
 
 
-def _probit(model: dict[str, Any], **options: Any) -> dict[str, Any]:
-    from orthants.probit import MultivariateProbit
-
-    fit = MultivariateProbit(**model).fit(**options)
-    return {
-        "labels": np.array(fit.params.index, str),
-        "coefficients": fit.params,
-        "vcov": fit.cov_params(),
-        "correlation": fit.correlation,
-        "covariance": fit.covariance,
-        "loglik": fit.llf,
-        "nobs": fit.nobs,
-        "converged": fit.converged,
-        "cautions": np.array(fit.cautions, str),
-    }
+def _with_pandas(module: str, name: str, /, **arguments: Any) -> Any:
+    """These modules load on first use, since pandas is optional and slow to import."""
+    import_module("orthants.probit")  # which says what to install
+    return getattr(import_module(f"rbridge.{module}"), name)(**arguments)
 
 
-ON_DATA: dict[str, Callable[..., Any]] = {"mvprobit": _probit}
+_READERS = ("read_covariate", "read_new", "read_key", "read_responses", "find_occasions")
+
+ON_DATA: dict[str, Callable[..., Any]] = {
+    **{name: partial(_with_pandas, "_columns", name) for name in _READERS},
+    **{
+        f"probit_{name}": partial(_with_pandas, "_probit", name)
+        for name in ("fit", "scores", "hessian", "polychoric")
+    },
+}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
@@ -99,10 +104,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: partial(_quantile, name) for name in ("qmvnorm", "qmvt")},
     **{f"rerouted_{name}": partial(_rerouted.probability, name) for name in ("pmvnorm", "pmvt")},
     **{f"rerouted_{name}": partial(_rerouted.quantile, name) for name in ("qmvnorm", "qmvt")},
-    **{name: partial(_draws, name) for name in ("rtmvnorm", "rtmvt")},
+    **{name: partial(_as_it_is, name) for name in ("rtmvnorm", "rtmvt", "set_memory_limit")},
     "pmvnorm_grad": partial(_fields, "pmvnorm_grad", ("value", "lower", "upper", "mean", "sigma")),
     "mtmvnorm": partial(_fields, "mtmvnorm", ("tmean", "tvar")),
     "count_cones": _count_cones,
+    "reconstruct": _cones,
     "run_ours": run_ours,
     "compare": _comparison,
     **ON_DATA,

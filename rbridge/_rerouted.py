@@ -4,7 +4,6 @@ Each gets full precision if that is no more work than mvtnorm's sampling, and ot
 accuracy. A shortfall is told as mvtnorm tells it, by the message alone.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -48,7 +47,7 @@ def probability(name: str, accuracy: Any, **problem: Any) -> tuple[float, float,
     """The value, its error and mvtnorm's message."""
     wanted, solve = Accuracy(*accuracy.tolist()), partial(getattr(orthants, name), **problem)
     limited = np.isfinite(problem["lower"]) | np.isfinite(problem["upper"])
-    effort = _effort(int(np.sum(limited)), problem.get("df", 0), wanted)
+    effort = _effort(int(np.count_nonzero(limited)), problem.get("df", 0), wanted)
 
     def to_tolerance() -> Any:
         # Callers subtract from one, so a small complement must keep its leading digits.
@@ -76,14 +75,12 @@ def quantile(name: str, accuracy: Any, **problem: Any) -> tuple[float, float, fl
 
 
 def _exact_or(exact: Callable[[], Any], to_tolerance: Callable[[], Any], effort: _Effort) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            with capped_work(effort.least_work, sample_beyond=False):
-                return exact()
-        except BeyondCap:
-            with capped_work(effort.most_work, sample_beyond=True):
-                return to_tolerance()
+    try:
+        with capped_work(effort.least_work, sample_beyond=False):
+            return exact()
+    except BeyondCap:
+        with capped_work(effort.most_work, sample_beyond=True):
+            return to_tolerance()
 
 
 def _effort(p: int, df: float, wanted: Accuracy) -> _Effort:

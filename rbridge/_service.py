@@ -37,6 +37,8 @@ def serve(request: bytes) -> bytearray:
             failures.append((["interrupt"], ""))
         except Exception as error:
             failures.append(_condition(error, name))
+    if name.startswith("rerouted_"):  # their callers expect none of our warnings
+        caught.clear()
     conditions = [_condition(warning.message, name) for warning in caught]
     return _wire.dumps([value, conditions + failures])
 

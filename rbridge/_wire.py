@@ -71,7 +71,7 @@ class _Reader:
         _, length = _two.unpack_from(self._data, self._at)
         start = self._at + 8
         self._at = start + max(length, 0)  # NA has the length -1
-        return self._data[start : self._at].decode(errors="replace")
+        return self._data[start : self._at].decode(errors="backslashreplace")  # stay distinct
 
     def _attributes(self) -> dict[str, Any]:
         attributes = {}

@@ -171,7 +171,10 @@ def test_importing_starts_no_r():
 
 def test_the_manuals_r_and_rpy2_examples_run(r, library, tmp_path):
     page = (ROOT / "vignettes/from_r.md").read_text()
-    blocks = dict(re.findall(r"^```(r|python)\n(.*?)^```", page, flags=re.M | re.S))
+    blocks = {
+        language: "".join(re.findall(rf"^```{language}\n(.*?)^```", page, flags=re.M | re.S))
+        for language in ("r", "python")
+    }
     (tmp_path / "manual.R").write_text(blocks["r"])
     assert "Log-likelihood" in run_r(
         "Rscript", tmp_path / "manual.R", env=os.environ | {"R_LIBS": str(library)}

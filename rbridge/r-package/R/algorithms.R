@@ -19,9 +19,17 @@ Sweep <- function() structure(list(), class = "Sweep")
 
 Tree <- function() structure(list(), class = "Tree")
 
+Factors <- function() structure(list(), class = "Factors")
+
+AllPairs <- function() structure(list(), class = "AllPairs")
+
+GrandMean <- function() structure(list(), class = "GrandMean")
+
 Kim <- function(permutations = NULL) structure(list(permutations = permutations), class = "Kim")
 
-algorithm_names <- c("Craig", "GenzBretz", "Kim", "Miwa", "Sweep", "Tree", "TVPACK")
+algorithm_names <- c(
+  "AllPairs", "Craig", "Factors", "GenzBretz", "GrandMean", "Kim", "Miwa", "Sweep", "Tree", "TVPACK"
+)
 
 # An object, its constructor or its name, as the name and the fields of Python's object.
 engine <- function(algorithm, given) {

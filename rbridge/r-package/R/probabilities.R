@@ -48,11 +48,3 @@ probability <- function(answer, keepAttr, ...) {
   }
   value
 }
-
-count_cones <- function(Sigma, method = c("craig", "miwa"), start = NULL, threshold = 1e-12) {
-  Sigma <- matrices(Sigma, "Sigma")
-  python("count_cones", list(
-    Sigma = Sigma, method = match.arg(method), start = index(start, "start", NCOL(Sigma)),
-    threshold = numbers(threshold, "threshold")
-  ))
-}

@@ -1,121 +1,129 @@
-# From a formula and a data frame to the arrays of a multivariate probit model. R evaluates the
-# formula, so only numbers and labels cross to Python.
+# From the rows of a data frame to a model's arrays, which have a row for each subject.
 
-# A column given as id, "id" or ~id. `value` is evaluated only when `written` names no column.
-column_name <- function(written, value, data, name) {
-  if (is.name(written) && as.character(written) %in% names(data)) return(as.character(written))
-  if (is.null(value)) return(NULL)
-  column <- if (inherits(value, "formula")) all.vars(value) else value
-  if (!is.character(column) || !isTRUE(column %in% names(data))) {
-    refuse(name, " must name one column of data, got ", deparse(written)[[1]])
-  }
-  column
-}
+# A list of Python's `model`, the `data` as read, the `layout` that treats new data alike, and
+# `cautions`. `by_row` holds the weights and the clusters.
+probit_design <- function(formulas, data, layout, by_row, ordered) {
+  equations <- parse_equations(formulas, data, unlist(layout))
+  left <- do.call(c, lapply(equations, function(equation) response_expressions(equation$left)))
+  read <- read_variables(data, c(covariate_expressions(equations), Filter(is.call, left)))
+  data <- read$data
+  layout$found_numeric <- read$found_numeric
 
-# Weights given as a column, or as an expression that is evaluated among the columns.
-row_weights <- function(written, data, environment) {
-  weights <- eval(written, data, environment)
-  if (is.null(weights)) return(NULL)
-  if (is.character(weights) || inherits(weights, "formula")) {
-    weights <- data[[column_name(weights, weights, data, "weights")]]
-  }
-  if (length(weights) != nrow(data)) {
-    refuse("weights must have one number for each of the ", nrow(data), " rows of data")
-  }
-  if (any(numbers(weights, "weights") < 0)) {
-    refuse("weights must not be negative, but weights[", which.min(weights), "] is ", min(weights))
-  }
-  as.double(weights)
-}
+  columns <- lapply(equations, response_columns, data)
+  owner <- rep(seq_along(equations), lengths(columns))
+  y <- read_responses(do.call(c, columns), ordered)
+  seen <- rowSums(!is.na(y$codes)) > 0
+  if (!any(seen)) refuse("data has no row with a response")
 
-# The model's arrays, and in `layout` all that is needed to treat new data alike.
-probit_design <- function(formula, data, layout, weights) {
-  others <- setdiff(names(data), c(all.vars(formula[[2]]), unlist(layout))) # what "." stands for
-  layout$terms <- stats::terms(formula[-2], data = data[others])
-  if (!is.null(attr(layout$terms, "offset"))) refuse("formula must not hold an offset")
-  frame <- stats::model.frame(
-    layout$terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE
-  )
-  layout$terms <- stats::terms(frame) # now with the constants of poly() and the like
-  layout$xlevels <- stats::.getXlevels(layout$terms, frame)
-  X <- stats::model.matrix(layout$terms, frame)
-  if (!ncol(X)) refuse("formula must have an intercept or a covariate")
-  layout$contrasts <- attr(X, "contrasts")
+  # Blank rows, as a spreadsheet leaves at the end, would stop poly() and the like.
+  covariates <- data[intersect(variables_in(covariate_expressions(equations)), names(data))]
+  blank <- !seen & ncol(covariates) > 0 & rowSums(!is.na(covariates)) == 0
+  filled <- if (any(blank)) data[!blank, , drop = FALSE] else data
+  equations <- lapply(equations, settle_equation, filled, y$ordered)
+  X <- lapply(seq_along(equations), function(k) {
+    checked_design(equations[[k]], data, rowSums(!is.na(y$codes[, owner == k, drop = FALSE])) > 0)
+  })
+  layout[c("equations", "owner")] <- list(equations, owner)
 
-  y <- response_matrix(formula[[2]], data, environment(formula))
-  unknown <- which(!is.finite(X) & rowSums(!is.na(y)) > 0, arr.ind = TRUE)
-  if (length(unknown)) {
-    name <- colnames(X)[unknown[1, 2]]
-    refuse("covariate ", name, " is ", X[unknown][[1]], " in row ", unknown[1, 1], " of data")
+  for (name in c("weights", "sampling_weights")) {
+    by_row[name] <- list(checked_weights(by_row[[name]], name, seen))
   }
-  X[!is.finite(X)] <- NA
   arrange <- if (is.null(layout$groups)) wide_arrays else long_arrays
-  c(arrange(y, X, weights, data, layout), list(covariates = colnames(X)))
+  design <- arrange(y, X, by_row, data, layout, seen)
+  design$model$responses <- words(design$layout$responses)
+  design$model$covariates <- lapply(X[owner], function(own) words(colnames(own)))
+  design$cautions <- c(read$cautions, y$cautions, design$cautions)
+  c(design, list(data = data, labels = stats::setNames(y$levels, colnames(y$codes))))
 }
 
-wide_arrays <- function(y, X, weights, data, layout) {
+wide_arrays <- function(y, X, by_row, data, layout, seen) {
   if (!is.null(layout$occasions)) refuse("occasions needs groups, the column of the subjects")
-  layout$responses <- colnames(y)
-  seen <- rowSums(!is.na(y)) > 0
+  layout$responses <- colnames(y$codes)
+  kept <- function(x) unname(x[seen, , drop = FALSE])
+  model <- list(
+    y = kept(y$codes), X = lapply(X, kept)[layout$owner], levels = if (y$ordered) y$levels,
+    weights = by_row$weights[seen], sampling_weights = by_row$sampling_weights[seen]
+  )
   list(
-    y = unname(y[seen, , drop = FALSE]), X = unname(X[seen, , drop = FALSE]),
-    weights = weights[seen], layout = layout
+    model = model, layout = layout, clusters = by_row$clusters[seen],
+    subjects = rownames(data)[seen], places = match(seq_along(seen), which(seen))
   )
 }
 
-long_arrays <- function(y, X, weights, data, layout) {
-  if (ncol(y) != 1) refuse("with groups, formula must have one response, got ", ncol(y))
-  layout$responses <- levels(occasion_of(data, layout))
-  cells <- cells_of(data, layout)
-  spread <- function(column) unname(by_subject(column, cells))
-  if (!is.null(weights)) {
-    weights <- apply(spread(weights), 1, function(own) unique(own[!is.na(own)]))
-    if (!is.vector(weights, "numeric")) refuse("weights must be equal within each of the groups")
+long_arrays <- function(y, X, by_row, data, layout, seen) {
+  if (ncol(y$codes) != 1) refuse("with groups, formula must have one response, got ", ncol(y$codes))
+  subject <- read_key(data, layout$groups, "groups")
+  occasion <- if (is.null(layout$occasions)) {
+    list(column = factor(counts_within(subject$column)))
+  } else {
+    read_key(data, layout$occasions, "occasions")
   }
-  y <- spread(y)
-  X <- array(apply(X, 2, spread), c(dim(y), ncol(X)))
-  list(y = y, X = X, weights = weights, layout = layout)
+  require_key(subject$column, layout$groups, seen)
+  require_key(occasion$column, layout$occasions, seen)
+  layout$responses <- levels(occasion$column)
+  cells <- cells_from(subject$column, as.integer(occasion$column), layout)
+
+  spread <- function(column) unname(by_subject(column, cells))
+  each <- function(name) of_subjects(by_row[[name]], subject$column, name)
+  codes <- spread(y$codes)
+  X <- X[[1]]
+  layers <- vapply(seq_len(ncol(X)), function(k) spread(X[, k]), codes)
+  model <- list(
+    y = codes, X = array(layers, c(dim(codes), ncol(X))),
+    levels = if (y$ordered) rep(y$levels, ncol(codes)), weights = each("weights"),
+    sampling_weights = each("sampling_weights")
+  )
+  list(
+    model = model, layout = layout, clusters = each("clusters"), subjects = levels(subject$column),
+    places = cells[, , drop = FALSE], cautions = subject$cautions, doubts = occasion$cautions
+  )
 }
 
-# Each row's occasion, as a factor. Without such a column, a subject's rows count in their order.
-occasion_of <- function(data, layout) {
-  if (!is.null(layout$occasions)) return(key_factor(data, layout$occasions))
-  factor(stats::ave(seq_len(nrow(data)), key_factor(data, layout$groups), FUN = seq_along))
+require_key <- function(key, name, needed) {
+  lacking <- which(is.na(key) & needed)
+  if (length(lacking)) refuse(name, " is NA or blank in row ", lacking[[1]], " of data")
 }
 
+# Without a column of occasions, a subject's rows count in their order.
+counts_within <- function(subject) {
+  replace(stats::ave(seq_along(subject), subject, FUN = seq_along), is.na(subject), NA)
+}
+
+# The one value that each subject's rows share.
+of_subjects <- function(values, subject, name) {
+  if (is.null(values)) return(NULL)
+  known <- which(!is.na(values) & !is.na(subject))
+  own <- values[known][match(seq_len(nlevels(subject)), as.integer(subject)[known])]
+  if (any(values[known] != own[as.integer(subject)[known]])) {
+    refuse(name, " must be equal within each of the groups")
+  }
+  own
+}
+
+# Each row's place among the fit's occasions; NA where the row names none.
 occasion_places <- function(data, layout) {
-  occasion <- as.character(occasion_of(data, layout))
-  places <- match(occasion, layout$responses)
-  if (anyNA(places)) refuse("the occasion ", occasion[is.na(places)][[1]], " is not in the model")
+  if (is.null(layout$occasions)) {
+    given <- counts_within(read_key(data, layout$groups, "groups")$column)
+  } else {
+    given <- data[[layout$occasions]]
+    if (!is_text(given)) given <- read_key(data, layout$occasions, "occasions")$column
+  }
+  given <- as.character(given)
+  places <- match(given, layout$responses)
+  strange <- which(is.na(places) & grepl("[^[:space:]]", given))
+  if (length(strange)) {
+    column <- for_python(given[strange], "occasions")
+    found <- python("find_occasions", list(column = column, known = words(layout$responses))) + 1
+    if (!all(found)) refuse("the occasion ", given[strange][!found][[1]], " is not in the model")
+    places[strange] <- found
+  }
   places
 }
 
-key_factor <- function(data, name) {
-  column <- data[[name]]
-  if (is.null(column)) refuse("the data lack the column ", name)
-  if (anyNA(column)) refuse(name, " is NA in row ", which(is.na(column))[[1]], " of data")
-  if (!is.numeric(column) || all(abs(column) < 1e15)) return(factor(column))
-  # factor() keeps 15 digits, which would merge subjects with longer numbers.
-  values <- sort(unique(column))
-  factor(match(column, values), labels = sprintf("%.17g", values))
-}
-
-# Words sort as "week10", "week9" or "post", "pre", which a serial structure would take for time.
-check_order <- function(data, layout) {
-  words <- if (!is.null(layout$occasions)) data[[layout$occasions]]
-  if (is.character(words) && !identical(unique(words), layout$responses)) {
-    caution(
-      "the occasions are taken in the order ", toString(layout$responses), ": make ",
-      layout$occasions, " a factor to choose it"
-    )
-  }
-}
-
 # For each row of long data, its place in the table of subjects by occasions.
-cells_of <- function(data, layout) {
-  subject <- key_factor(data, layout$groups)
-  cells <- cbind(as.integer(subject), occasion_places(data, layout))
-  twice <- anyDuplicated(cells[, 1] + nlevels(subject) * cells[, 2])
+cells_from <- function(subject, places, layout) {
+  cells <- cbind(as.integer(subject), places, deparse.level = 0)
+  twice <- anyDuplicated(cells[, 1] + nlevels(subject) * cells[, 2], incomparables = NA)
   if (twice) {
     occasion <- layout$responses[[cells[twice, 2]]]
     refuse(layout$groups, " ", subject[[twice]], " has the occasion ", occasion, " twice")
@@ -126,45 +134,7 @@ cells_of <- function(data, layout) {
 by_subject <- function(column, cells) {
   labels <- attr(cells, "labels")
   table <- array(NA_real_, lengths(labels), labels)
-  table[cells] <- column
+  placed <- stats::complete.cases(cells)
+  table[cells[placed, , drop = FALSE]] <- column[placed]
   table
-}
-
-# y, cbind(y1, y2), y1 + y2 or a matrix, as a matrix of 0, 1 and NA with named columns. Inside
-# cbind(), + is a sum.
-response_matrix <- function(written, data, environment, label = deparse1(written),
-                            joins = c("cbind", "+")) {
-  if (is.call(written) && deparse1(written[[1]]) %in% joins) {
-    if (identical(written[[1]], quote(cbind))) joins <- "cbind"
-    parts <- as.list(written)[-1]
-    labels <- vapply(parts, deparse1, "")
-    labels[nzchar(names(parts))] <- names(parts)[nzchar(names(parts))]
-    columns <- Map(response_matrix, parts, list(data), list(environment), labels, list(joins))
-    return(do.call(cbind, unname(columns)))
-  }
-  y <- eval(written, data, environment)
-  if (NROW(y) != nrow(data)) refuse("response ", label, " must have a value for each row of data")
-  if (NCOL(y) > 1) label <- colnames(y, do.NULL = FALSE, prefix = label)
-  matrix(zero_one(y, toString(label)), nrow(data), dimnames = list(NULL, label))
-}
-
-zero_one <- function(y, label) {
-  if (is.character(y) || is.factor(y)) {
-    y <- factor(y)
-    if (nlevels(y) != 2) refuse("response ", label, " must have two levels, got ", nlevels(y))
-    return(as.integer(y) - 1)
-  }
-  other <- setdiff(y[!is.na(y)], 0:1)
-  if (length(other)) refuse("response ", label, " must be 0 or 1, but it holds ", other[[1]])
-  as.double(y)
-}
-
-# The latent means: for each row of long data one, and of wide data one for each response.
-linear_predictor <- function(layout, data, parameters) {
-  frame <- stats::model.frame(layout$terms, data, na.action = stats::na.pass, xlev = layout$xlevels)
-  stats::.checkMFClasses(attr(layout$terms, "dataClasses"), frame)
-  X <- stats::model.matrix(layout$terms, frame, contrasts.arg = layout$contrasts)
-  if (!is.null(layout$groups)) return((X %*% parameters[seq_len(ncol(X))])[, 1])
-  own <- parameters[seq_len(ncol(X) * length(layout$responses))]
-  X %*% matrix(own, ncol(X), dimnames = list(NULL, layout$responses))
 }

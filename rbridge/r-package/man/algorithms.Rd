@@ -1,5 +1,8 @@
 \name{algorithms}
 \alias{algorithms}
+\alias{AllPairs}
+\alias{Factors}
+\alias{GrandMean}
 \alias{Craig}
 \alias{GenzBretz}
 \alias{Kim}
@@ -15,6 +18,10 @@ for its defaults. \code{GenzBretz}, \code{Miwa} and \code{TVPACK} are interchang
 \describe{
   \item{\code{Sweep}}{full double precision, at a cost that doubles with each dimension.}
   \item{\code{Tree}}{chains, trees and one common factor, in linear time.}
+  \item{\code{Factors}}{up to three common factors, and multi-arm trials of up to three looks.}
+  \item{\code{AllPairs}}{all differences of independent variables, as in Tukey's test with equal
+    groups, by one integral.}
+  \item{\code{GrandMean}}{deviations from a weighted mean, and negative equal correlations.}
   \item{\code{GenzBretz}}{randomised quasi-Monte Carlo with tilting, for any dimension. As in
     \pkg{mvtnorm}, a problem with limits on one or two coordinates is computed exactly instead.}
   \item{\code{Craig}, \code{Miwa}}{the two reconstructions of an orthant from signed cones.}
@@ -25,6 +32,9 @@ for its defaults. \code{GenzBretz}, \code{Miwa} and \code{TVPACK} are interchang
 \usage{
 Sweep()
 Tree()
+Factors()
+AllPairs()
+GrandMean()
 GenzBretz(maxpts = 25000, abseps = 0.001, releps = 0)
 Craig(G = 512, U = 8, S = 0.02, threshold = 1e-12, start = NULL)
 Miwa(steps = 128, checkCorr = TRUE, maxval = 1e3)

@@ -6,11 +6,13 @@ test_that("orthants match closed forms", {
   expect_named(orthant(rbind(a = 1:2, b = 2:3), half(2)), c("a", "b"))
 })
 
-test_that("every probability and gradient has a complement", {
+test_that("every probability, quantile and gradient has a complement", {
   rest <- function(f, ...) c(f(..., complement = TRUE))[[1]]
   expect_close(rest(pmvnorm, -9, 9, corr = half(3)) / 6.7715294082e-19, 1, 1e-10)
   expect_close(rest(pmvt, -16.913, 16.913, df = 418, corr = diag(2)) / 5.7939045841e-49, 1, 1e-10)
   both <- 2 * pnorm(-12)
+  expect_close(rest(qmvnorm, both, corr = diag(2)), 12, 1e-10)
+  expect_close(rest(qmvt, 2 * pt(-40, 30), tail = "both", df = 30, sigma = 1), 40, 1e-9)
   expect_close(rest(orthant, c(12, 12), diag(2)) / both, 1, 1e-10)
   expect_close(rest(ar_orthant, c(12, 12), 0) / both, 1, 1e-10)
   expect_close(rest(ma_orthant, c(12, 12), 0) / both, 1, 1e-10)
@@ -42,6 +44,25 @@ test_that("cones are counted from any first coordinate", {
   chain <- 0.5^abs(outer(1:4, 1:4, "-"))
   expect_identical(count_cones(chain, start = 1), 1)
   expect_gt(count_cones(chain, start = 2), 1)
+})
+
+test_that("the cones add up to the orthant, and their list is within the memory limit", {
+  mu <- 1:4 / 4
+  part <- function(cone) cone$sign * ar_orthant(cone$faces %*% mu, cone$rho)
+  expect_close(sum(vapply(reconstruct(dense), part, 0)), orthant(mu, dense), 1e-11)
+  previous <- set_memory_limit(1e6)
+  on.exit(set_memory_limit(previous))
+  expect_identical(previous, 2^31)
+  expect_error(reconstruct(half(9), "miwa"), "count_cones", class = "orthants_limit_error")
+})
+
+test_that("the engines for families of contrasts can be chosen", {
+  pairs <- t(combn(5, 2, function(pair) replace(numeric(5), pair, c(1, -1))))
+  expect_close(pmvnorm(-3, 3, D = pairs, algorithm = AllPairs()), ptukey(3, 5, Inf), 1e-8)
+  expect_close(pmvnorm(upper = 0, corr = half(6), algorithm = Factors()), 1 / 7)
+  deviations <- function(...) pmvnorm(-1, 1, sigma = diag(5) - 1 / 5, ...)
+  expect_close(deviations(algorithm = GrandMean), deviations(algorithm = "sweep"), 1e-11)
+  expect_refusal(pmvnorm(-1, 1, sigma = dense, algorithm = AllPairs), "AllPairs")
 })
 
 test_that("the gradient is labelled, and matches differences", {

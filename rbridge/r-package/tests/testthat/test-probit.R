@@ -1,10 +1,3 @@
-set.seed(1)
-wide <- data.frame(id = 1:150, x = rnorm(150), site = sample(c("north", "south"), 150, TRUE))
-latent <- matrix(rnorm(450), 150) %*% chol(half(3)) + 0.8 * wide$x
-wide[c("y1", "y2", "y3")] <- (latent > 0) + 0
-long <- reshape(wide, list(c("y1", "y2", "y3")), "y", "visit", times = 9:11, direction = "long")
-exact <- list(epsilon = 1e-14)
-
 test_that("independent responses give glm's fits, long and wide", {
   fit <- mvprobit(y ~ x + site, long, groups = id, occasions = visit, structure = "independent")
   single <- glm(y ~ x + site, binomial("probit"), long, control = exact)
@@ -97,8 +90,36 @@ test_that("faults in the data are named", {
   expect_refusal(mvprobit(y1 + y2 ~ 0, wide), "an intercept or a covariate")
   expect_refusal(mvprobit(y1 + y2 ~ x, wide[0, ]), "data has no rows")
   expect_refusal(mvprobit(y1 + y2 ~ x, wide, subset = x > 0), "select the rows of data")
-  long$week <- paste0("w", long$visit)
-  expect_warning(mvprobit(y ~ x, long, id, week, "ar1"), "in the order w10, w11, w9")
+  long$week <- c("pre", "mid", "post")[long$visit - 8]
+  expect_warning(mvprobit(y ~ x, long, id, week, "ar1"), "in the order .*mid.*post.*pre")
+  wide[["x[0]"]] <- 2 * wide$x
+  expect_refusal(mvprobit(y1 + y2 ~ x + `x[0]`, wide), "x[0]")
   wide$x[[3]] <- NA
   expect_refusal(mvprobit(y1 + y2 ~ x, wide), "covariate x is NA in row 3")
+})
+
+test_that("each response may have a formula of its own, and be another's covariate", {
+  fit <- mvprobit(list(y1 ~ x, y2 + y3 ~ site), wide, structure = "independent")
+  single <- glm(y3 ~ site, binomial("probit"), wide, control = exact)
+  expect_equal(coef(fit)[5:6], coef(single), tolerance = 1e-6, ignore_attr = TRUE)
+  expect_equal(predict(fit, type = "response")[, "y3"], fitted(single), tolerance = 1e-6)
+  expect_named(coef(update(fit, list(. ~ 1, . ~ . - site))), paste0("y", 1:3, ":(Intercept)"))
+
+  wide$treated <- c("no", "yes")[wide$y1 + 1]
+  recursive <- mvprobit(list(treated ~ x, y2 ~ treated), wide)
+  joint <- predict(recursive, wide["x"], "joint")
+  expect_close(rowSums(joint), rep(1, 150))
+  observed <- cbind(rownames(wide), paste0(wide$y1, wide$y2))
+  expect_equal(sum(log(joint[observed])), c(logLik(recursive)))
+})
+
+test_that("a fit saved by release 0.1.0 still prints and predicts", {
+  old <- readRDS(test_path("fits-0.1.0.rds"))
+  for (saved in old) {
+    for (which in names(saved$predictions)) {
+      expect_equal(predict(saved$fit, saved$new, which), saved$predictions[[which]])
+    }
+    expect_output(print(summary(saved$fit)), "Log-likelihood")
+    expect_refusal(residuals(saved$fit), "fit the model again")
+  }
 })
