@@ -77,6 +77,12 @@ def _tail(rng, p):
     return lower - shift, upper - shift
 
 
+def _aligned_tail(rng, p):
+    """Far out, yet within reach of variables that are nearly equal."""
+    upper = -rng.uniform(2, 30) + rng.normal(size=p) * _power(rng, -4, 0)
+    return np.full(p, -inf), upper
+
+
 def _narrow(rng, p):
     lower, upper = _mixed(rng, p)
     some, start = rng.random(p) < rng.choice([0.5, 1]), rng.normal(0, 1.5, p)
@@ -106,16 +112,22 @@ def _moderate(rng, p, count=1, most=0.9):
     return loadings, 1 - (loadings**2).sum(axis=1)
 
 
-def _near_one(rng, p):
+def _near_one(rng, p, negative=(0, 0.5)):
     gaps = np.resize(_power(rng, -7.5, -1.5) * _power(rng, 0, 1, rng.choice([1, p])), p)
     sizes = np.where(rng.random(p) < rng.choice([0.7, 1]), 1 - gaps, rng.uniform(0.1, 0.95, p))
-    loadings = _to_bits(sizes, 26) * np.where(rng.random(p) < rng.choice([0, 0.5]), -1, 1)
+    loadings = _to_bits(sizes, 26) * np.where(rng.random(p) < rng.choice(negative), -1, 1)
     return loadings[:, None], 1 - loadings**2
 
 
 def _nearly_rank_one(rng, p):
     loadings = rng.choice([-1.5, -1, 0.75, 1, 1.25], (p, 1))
     return loadings, 2.0 ** -np.minimum(rng.integers(20, 44) + rng.integers(-6, 6, p), 44)
+
+
+def _rescaled(rng, p):
+    """Variances other than 1, so that standardising rounds the matrix and the limits."""
+    loadings = _to_bits(rng.uniform(-3, 3, (p, 1)), 16)
+    return loadings, _to_bits(loadings[:, 0] ** 2 * _power(rng, -3, 1, p) + 1e-5, 32)
 
 
 def _df(rng):
@@ -206,13 +218,13 @@ def _small_integers(rng, p, rank):
     return root
 
 
-def _singular(rng, student=False):
+def _singular(rng, student=False, limits=(_orthant, _symmetric, _tied)):
     rank = 2 if student else rng.integers(2, 4)
     p = rng.integers(rank + 1, 8)
     root = _to_bits(rng.normal(size=(p, rank)), 20)
     if rng.random() < 0.5:
         root = _small_integers(rng, p, rank)
-    lower, upper = np.linalg.norm(root, axis=1) * rng.choice([_orthant, _symmetric, _tied])(rng, p)
+    lower, upper = np.linalg.norm(root, axis=1) * rng.choice(limits)(rng, p)
     return _by_polytope(lower, upper, root @ root.T, _df(rng) if student else inf)
 
 
@@ -274,10 +286,16 @@ FAMILIES = {
     "narrow boxes": Family(_factors(_moderate, _narrow, (2, 7)), 1200),
     "correlations near 1": Family(_factors(_near_one, _ordinary), 1200),
     "correlations near 1, tied limits": Family(_factors(_near_one, _tied, (3, 9)), 1800),
+    "correlations near 1, tails": Family(
+        _factors(partial(_near_one, negative=(0,)), _aligned_tail, (2, 7)), 400
+    ),
+    "unequal variances, tails": Family(_factors(_rescaled, _tail, (2, 6)), 400),
+    "unequal variances, narrow": Family(_factors(_rescaled, _narrow, (2, 6)), 400),
     "nearly rank one": Family(_factors(_nearly_rank_one, _tied, (2, 7)), 800),
     "smooth kernels": Family(_smooth_kernel, 200),
     "ties and a ridge": Family(_ridged, 250),
     "singular": Family(_singular, 800),
+    "singular, tails": Family(partial(_singular, limits=[_tail, _narrow]), 400),
     "singular, tied limits": Family(_singular_ties, 800),
     "singular and nearly dependent": Family(_nearly_dependent, 800),
     "all pairs": Family(_all_pairs, 200),

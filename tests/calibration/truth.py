@@ -86,7 +86,11 @@ def all_pairs(groups, width, df=inf):
 
 def plackett(lower, upper, sigma):
     """Any definite matrix of up to about seven dimensions, to absolute accuracy."""
-    return _call("plackett", len(sigma), lower, upper, sigma), _ROUNDING
+    value = _call("plackett", len(sigma), lower, upper, sigma)
+    if np.linalg.cond(sigma) < 1e6:
+        return value, _ROUNDING
+    reverse = _call("plackett", len(sigma), np.flip(lower), np.flip(upper), np.flip(sigma))
+    return value, _ROUNDING + 10 * abs(value - reverse)
 
 
 def polytope(lower, upper, sigma, df=inf):

@@ -10,7 +10,7 @@ cdef enum:
 cdef struct Piece:
     double[NODES + 1] slope, integral  # Chebyshev series in the panel's own coordinate
     double before, after  # G at the left end, and 1 - G there
-    double error_before, error_after  # of interpolation, up to this piece's end and from its start
+    double error_before, error_after  # of these two, and of interpolation within the piece
 
 
 cdef struct Mean:

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, exp, expm1, fabs, sqrt
 
 from orthants._numerics.buffers cimport doubles
-from orthants.engines.sweep._panel cimport Rule, read_rule
+from orthants.engines.sweep._panel cimport Rule, quadrature_error, read_rule
 
 cdef Rule rule
 read_rule(&rule)
@@ -25,6 +25,13 @@ cdef inline double _chebyshev(const double* series, double x) noexcept nogil:
     for k in range(NODES, 0, -1):
         later, latest = (series[k] - latest) + 2 * x * later, later
     return series[0] - latest + x * later
+
+
+cdef inline double _interpolation_error(const double* series) noexcept nogil:
+    """Of a series' integral: about a tenth of the first missing coefficient, extrapolated."""
+    cdef double even = fabs(series[14]), odd = fabs(series[15])
+    cdef double decay = min((even + odd) / (fabs(series[12]) + fabs(series[13]) + 1e-300), 0.25)
+    return 0.1 * (even * decay + odd * sqrt(decay))
 
 
 cdef inline void _add(Mean* total, Mean term, double weight) noexcept nogil:
@@ -70,8 +77,8 @@ cdef class Curve:
 
     cdef void finish(self, Row* row, double start, double error) noexcept nogil:
         """Take G(0) and the sweep's own error, and answer the row."""
-        cdef double[MOST_PANELS] gains, errors
-        cdef double value = start, missed = 0
+        cdef double[MOST_PANELS] gains, errors, within
+        cdef double value = start, missed = 0, tail
         cdef Piece* piece
         cdef int k, j, m
         for k in range(self.count):
@@ -83,17 +90,19 @@ cdef class Curve:
                 for m in range(NODES + 1):
                     piece.slope[m] += self.rates[k][j] * rule.chebyshev[j][m]
                     piece.integral[m] += self.rates[k][j] * rule.chebyshev_integral[j][m]
-            errors[k] = 0.02 * (fabs(piece.slope[14]) + fabs(piece.slope[15]))
-            errors[k] += 3e-16 * fabs(gains[k])
+            # Interpolation errs inside a panel, but its error integrates to almost nothing.
+            within[k] = _interpolation_error(piece.slope)
+            tail = fabs(piece.slope[14]) + fabs(piece.slope[15])
+            errors[k] = quadrature_error(tail, fabs(gains[k])) + 3e-16 * fabs(gains[k])
             missed += errors[k]
-            piece.before, piece.error_before = value, missed
+            piece.before, piece.error_before = value, missed + within[k]
             value += gains[k]
         self.error = error
         value, missed = 0 if self.fills_space else 1 - value, 0
         for k in range(self.count - 1, -1, -1):
             value += gains[k]
             missed += errors[k]
-            self.pieces[k].after, self.pieces[k].error_after = value, missed
+            self.pieces[k].after, self.pieces[k].error_after = value, missed + within[k]
         cdef Mean mean = self._mean(1, False)
         row.value[0], row.scale[0] = mean.probability, 0
         row.error[0] = max(mean.error, error) + 4e-16 * fabs(mean.probability)

@@ -14,16 +14,18 @@ cdef enum:
 
 
 cdef struct Face:
-    # A face that is free within a flat, in units of its coordinate's conditional deviation.
+    # A face that is free within a flat. Its five numbers are z(j|S), or parts of it.
     int code
-    double inverse  # of that deviation
+    double inverse  # of its coordinate's conditional deviation
     double distance, tie_break, reference, offset, velocity
 
 
 cdef struct Flat:
-    double* residual  # [rank - depth][stride]: the normals within the flat
-    double* centre  # [QUANTITIES][stride]: the conditional means
-    double* length  # [stride]: the conditional deviations
+    # Wide rows, with an entry for each coordinate.
+    double* loading  # on the standardised coordinate that was fixed last
+    double* variance  # conditional
+    double* mean  # [QUANTITIES]: conditional
+    double[2] inverse  # of that coordinate's deviation, as a wide number
     Face* faces
     int count
     double true_distance2  # of the flat from the origin
@@ -45,13 +47,15 @@ cdef class Flats:
     cdef Gap flatness, tie
     cdef double reach, extent, farthest  # of what matters, of the polyhedron, and of its flats
     cdef double sharpest  # the reciprocal of the shortest normal that is not zero
-    cdef double nudge
+    cdef double widening  # of the limits, relative to the extent
+    cdef double merged  # see `Polyhedron.merged_deviation`
+    cdef bint[<int> QUANTITIES] in_use
     cdef void* memory
 
-    cdef void reset_gaps(self, double reach) noexcept nogil
-    cdef bint widen_gaps(self) noexcept nogil
-    cdef void _nudge(self) noexcept nogil
-    cdef double doubt(self) noexcept nogil
+    cdef void reset_thresholds(self, double reach) noexcept nogil
+    cdef bint settle_thresholds(self) noexcept nogil
+    cdef void _widen_limits(self) noexcept nogil
+    cdef double displacement(self) noexcept nogil
     cdef bint is_ambiguous(self) noexcept nogil
     cdef void enter_root(self) noexcept nogil
     cdef void project(self, int depth, int j) noexcept nogil
@@ -59,4 +63,4 @@ cdef class Flats:
     cdef bint find_faces(self, int depth) noexcept nogil
     cdef double _radius(self, const Flat* flat) noexcept nogil
     cdef bint _holds(self, double slack, double scale, double tie_break) noexcept nogil
-    cdef bint _keep_ends(self, Flat* line) noexcept nogil
+    cdef bint _keep_ends(self, int depth) noexcept nogil

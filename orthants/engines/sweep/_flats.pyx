@@ -1,18 +1,30 @@
-"""A stack of nested flats, each the last with one more face active, and the faces within each.
+"""The z(j|S) of equation (1), on a stack of nested flats, each the last with one more face active.
 
-The work is on factor vectors: conditional variances would lose half the digits.
+Fixing coordinate i at its limit is one step of a Cholesky factorisation:
+
+    loading_j = cov(i, j | S) / sd(i|S),      mean(j|S+i) = mean(j|S) + loading_j z(i|S),
+    var(j|S+i) = var(j|S) - loading_j^2,      z(j|S) = (limit_j - mean(j|S)) / sd(j|S).
+
+Under strong correlation these differences cancel. In doubles each set would then see a slightly
+different polyhedron, and the sweep would lose digits that the problem itself keeps. So the steps
+are taken in double-double arithmetic, and each z is rounded once.
 """
 
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec, vsqrt
+from orthants._numerics.double_double cimport (
+    Wide, exact_sum, inverse_root, load_wide, negative, normalised, plus_product, product,
+    splat_wide, store_wide
+)
+from orthants._numerics.lanes cimport WIDTH, lane, splat
 
-cdef double FLAT = 2e-9  # calling a length zero costs that length, and keeping it 1e-16 over it
+# The longest normal that counts as zero within a flat. Rounding in the matrix can leave this much.
+cdef double FLAT = 2e-9
 # Relative to the polyhedron's extent.
 cdef double TIE = 1e-13
-cdef double MOST_NUDGE = 5e-7
+cdef double MOST_WIDENING = 5e-7
 
 
 cdef inline bint _is_zero(Gap* gap, double size) noexcept nogil:
@@ -23,7 +35,7 @@ cdef inline bint _is_zero(Gap* gap, double size) noexcept nogil:
     return False
 
 
-cdef inline bint _widen(Gap* gap) noexcept nogil:
+cdef inline bint _raise_threshold(Gap* gap) noexcept nogil:
     """Move the threshold up unless it lies in a clear gap."""
     if gap.above > 30 * gap.below or gap.above > 1e-6:
         return False
@@ -31,11 +43,18 @@ cdef inline bint _widen(Gap* gap) noexcept nogil:
     return True
 
 
+cdef inline double _slack(const double* limit, const double* mean, int quantity,
+                          int stride) noexcept nogil:
+    """A face's limit less its coordinate's conditional mean, to relative accuracy."""
+    return (limit[quantity] - mean[2 * quantity * stride]) - mean[(2 * quantity + 1) * stride]
+
+
 cdef class Flats:
     def __cinit__(self, Polyhedron shape):
         self.shape, self.p, self.stride = shape, shape.p, shape.stride
         cdef Py_ssize_t levels = shape.most_rank + 1, p = self.p
-        cdef Py_ssize_t per_level = (levels + QUANTITIES) * self.stride + 2 * p * sizeof(Face) // 8
+        cdef Py_ssize_t row = 2 * self.stride
+        cdef Py_ssize_t per_level = (2 + <int> QUANTITIES) * row + 2 * p * sizeof(Face) // 8
         self.memory = calloc(levels * (8 * per_level + sizeof(Flat)) + (16 * QUANTITIES + 1) * p, 1)
         if self.memory == NULL:
             raise MemoryError
@@ -45,9 +64,9 @@ cdef class Flats:
         cdef int depth
         for depth in range(levels):
             flat = self.stack + depth
-            flat.length, flat.centre = free_space, free_space + self.stride
-            flat.residual = flat.centre + <int> QUANTITIES * self.stride
-            flat.faces = <Face*> (flat.residual + shape.most_rank * self.stride)
+            flat.loading, flat.variance = free_space, free_space + row
+            flat.mean = flat.variance + row
+            flat.faces = <Face*> (flat.mean + <int> QUANTITIES * row)
             free_space += per_level
         self.limits = free_space
         self.fixed = <char*> (free_space + 2 * p * QUANTITIES)
@@ -55,18 +74,18 @@ cdef class Flats:
     def __dealloc__(self):
         free(self.memory)
 
-    cdef void reset_gaps(self, double reach) noexcept nogil:
+    cdef void reset_thresholds(self, double reach) noexcept nogil:
         """Call this once the true limits are set. Flats beyond `reach` do not matter."""
         cdef double size
         cdef int code
         self.reach, self.extent, self.farthest, self.sharpest = reach, 0, 0, 1
-        self.nudge = 0
+        self.widening = 0
         for code in range(2 * self.p):
             size = fabs(self.limits[code * QUANTITIES + TRUE_LIMIT])
             self.extent = max(self.extent, size if size < reach else 0)
         self.flatness, self.tie = Gap(FLAT, 0, INFINITY), Gap(TIE, 0, INFINITY)
 
-    cdef bint widen_gaps(self) noexcept nogil:
+    cdef bint settle_thresholds(self) noexcept nogil:
         """Whether a degeneracy was too close to call, so that the flats must be visited again.
 
         One relation, seen from two flats, must never be a tie in one and not in the other.
@@ -75,87 +94,95 @@ cdef class Flats:
         if self.farthest > 10 * self.extent:
             self.extent, self.tie = self.farthest, Gap(self.tie.threshold, 0, INFINITY)
             return True
-        if _widen(&self.flatness):
+        if _raise_threshold(&self.flatness):
             return True
         # A relation's size differs between flats by as much as their normals' lengths do.
         noise = max(noise * min(self.sharpest, 1e4), self.flatness.below)
-        if self.tie.above > 30 * noise or self.shape.rank == self.p or self.nudge >= MOST_NUDGE:
+        if self.shape.rank == self.p or self.widening >= MOST_WIDENING:
+            return False
+        if self.tie.above > 30 * noise:
             return False
         if self.tie.above < 30 * TIE and self.tie.threshold == TIE:
             self.tie = Gap(30 * TIE, 0, INFINITY)  # rounding that is a little worse than usual
         else:
-            self._nudge()
+            self._widen_limits()
         return True
 
-    cdef void _nudge(self) noexcept nogil:
+    cdef void _widen_limits(self) noexcept nogil:
         """Near-ties leave no gap, so widen the limits in earnest until none is left."""
-        cdef double before = self.nudge
+        cdef double before = self.widening
         cdef double* limit
         cdef int code
-        self.nudge, self.tie = max(10 * before, 100 * TIE), Gap(TIE, 0, INFINITY)
+        self.widening, self.tie = max(10 * before, 100 * TIE), Gap(TIE, 0, INFINITY)
         for code in range(2 * self.p):
             limit = self.limits + code * QUANTITIES
-            limit[TRUE_LIMIT] += (self.nudge - before) * self.extent * limit[TIE_BREAK]
+            limit[TRUE_LIMIT] += (self.widening - before) * self.extent * limit[TIE_BREAK]
 
-    cdef double doubt(self) noexcept nogil:
-        """How far the faces may have been moved, to settle ties."""
-        return (2 * self.tie.below + 4 * self.nudge) * self.extent
+    cdef double displacement(self) noexcept nogil:
+        """How far the faces may have been moved, to settle ties and merge parallel faces."""
+        return (2 * self.tie.below + 4 * self.widening) * self.extent + self.merged
 
     cdef bint is_ambiguous(self) noexcept nogil:
         """Whether faces are both dependent and nearly so. A call may then have gone two ways."""
-        cdef bint degenerate = self.flatness.below > 0 or self.tie.below > 0 or self.nudge > 0
+        cdef bint degenerate = self.flatness.below > 0 or self.tie.below > 0 or self.widening > 0
         return self.shape.rank < self.p and (
             self.sharpest > (1e4 if degenerate else 1e7) or self.flatness.threshold > FLAT
-            or self.nudge >= MOST_NUDGE
+            or self.widening >= MOST_WIDENING
         )
 
     cdef void enter_root(self) noexcept nogil:
-        cdef Flat* root = self.stack
-        cdef int j
-        memcpy(root.residual, self.shape.normals, 8 * self.shape.rank * self.stride)
+        cdef int q, code
+        memcpy(self.stack.variance, self.shape.variance, 16 * self.stride)
         memset(self.fixed, 0, self.p)
-        for j in range(self.p):
-            root.length[j] = 1
+        for q in range(QUANTITIES):
+            self.in_use[q] = False
+            for code in range(2 * self.p):
+                self.in_use[q] |= self.limits[code * QUANTITIES + q] != 0
+        self.in_use[<int> TIE_BREAK] = self.shape.rank < self.p
 
     cdef void project(self, int depth, int j) noexcept nogil:
-        """Give the next flat the normals that are left when coordinate j is fixed."""
-        cdef const double* old = self.stack[depth].residual
-        cdef double* new = self.stack[depth + 1].residual
-        cdef int rows = self.shape.rank - depth, stride = self.stride, k, v, at
-        # A Householder reflection turns normal j onto the first axis, which is then dropped. Its
-        # products with the others go to the row that this frees, for `move`.
-        cdef double length = self.stack[depth].length[j]
-        cdef double head = old[j] + copysign(length, old[j]), weight = 1 / fabs(length * head)
-        cdef vec product, along, entry, square
-        for v in range((self.p + WIDTH - 1) // WIDTH):
-            at, product, square = v * WIDTH, splat(0.0), splat(0.0)
-            for k in range(rows):
-                product += old[k * stride + j] * load(old + k * stride + at)
-            along = (product + copysign(length, old[j]) * load(old + at)) * weight
-            for k in range(1, rows):
-                entry = load(old + k * stride + at) - along * old[k * stride + j]
-                store(new + (k - 1) * stride + at, entry)
-                square += entry * entry
-            store(new + (rows - 1) * stride + at, product)
-            store(self.stack[depth + 1].length + at, vsqrt(square))
+        """Give the next flat the loadings on coordinate j, and the variances that are left."""
+        cdef const Flat* old = self.stack + depth
+        cdef Flat* new = self.stack + depth + 1
+        cdef const double* earlier
+        cdef int stride = self.stride, k, v, at
+        cdef Wide entry, inverse = inverse_root(splat_wide(old.variance + j, stride))
+        new.inverse[0], new.inverse[1] = lane(inverse.high, 0), lane(inverse.low, 0)
+        self.shape.covariances(j, new.loading)
+        for v in range(stride // WIDTH):
+            at = v * WIDTH
+            entry = load_wide(new.loading + at, stride)
+            for k in range(1, depth + 1):
+                earlier = self.stack[k].loading
+                entry = plus_product(entry, negative(splat_wide(earlier + j, stride)),
+                                     load_wide(earlier + at, stride))
+            entry = product(normalised(entry), inverse)
+            store_wide(new.loading + at, stride, entry)
+            store_wide(new.variance + at, stride, normalised(
+                plus_product(load_wide(old.variance + at, stride), negative(entry), entry)
+            ))
 
     cdef void move(self, int depth, const Face* face) noexcept nogil:
         """Centre the next flat on `face`, whose coordinate `project` has fixed."""
         cdef const Flat* old = self.stack + depth
         cdef Flat* new = self.stack + depth + 1
-        cdef const double* product = new.residual + (self.shape.rank - depth - 1) * self.stride
-        cdef double[QUANTITIES] shift
-        cdef double scale = -face.inverse if face.code % 2 else face.inverse
+        cdef const double* limit = self.limits + face.code * QUANTITIES
         cdef double start = face.reference + face.offset
-        cdef int q, v, at
-        shift[TRUE_LIMIT], shift[TIE_BREAK] = face.distance, face.tie_break
-        shift[REFERENCE], shift[OFFSET] = face.reference, face.offset
-        shift[VELOCITY] = face.velocity
+        cdef int stride = self.stride, q, v, at
+        cdef Wide z
         for q in range(QUANTITIES):
-            for v in range((self.p + WIDTH - 1) // WIDTH):
-                at = q * self.stride + v * WIDTH
-                store(new.centre + at,
-                      load(old.centre + at) + (shift[q] * scale) * load(product + v * WIDTH))
+            at = 2 * q * stride
+            if not self.in_use[q]:
+                memset(new.mean + at, 0, 16 * stride)
+                continue
+            z = exact_sum(splat(limit[q]), splat(-old.mean[at + face.code // 2]))
+            z.low -= old.mean[at + stride + face.code // 2]
+            z = product(normalised(z), splat_wide(new.inverse, 1))
+            for v in range(stride // WIDTH):
+                store_wide(new.mean + at + v * WIDTH, stride, plus_product(
+                    load_wide(old.mean + at + v * WIDTH, stride), z,
+                    load_wide(new.loading + v * WIDTH, stride)
+                ))
         new.true_distance2 = old.true_distance2 + face.distance * face.distance
         new.distance2 = old.distance2 + start * start
         new.approach = old.approach + start * face.velocity
@@ -178,48 +205,57 @@ cdef class Flats:
         """List the faces that are free in a flat. False if the flat misses the polyhedron."""
         cdef Flat* flat = self.stack + depth
         cdef const double* limit
-        cdef const double* centre
+        cdef const double* mean
         cdef Face* face = flat.faces
-        cdef double sign, inverse, slack, radius = self._radius(flat)
+        cdef double sign, sd, inverse, slack, radius = self._radius(flat)
         cdef int j, code, stride = self.stride
         cdef bint constant, singular = self.shape.rank < self.p
         for j in range(self.p):
             if self.fixed[j]:
                 continue
-            constant = singular and _is_zero(&self.flatness, flat.length[j])
-            centre, inverse = flat.centre + j, 1 / flat.length[j]
+            sd = sqrt(fabs(flat.variance[j]))
+            constant = singular and _is_zero(&self.flatness, sd)
+            mean, inverse = flat.mean + j, 1 / sd
             for code in range(2 * j, 2 * j + 2):
                 limit, sign = self.limits + code * QUANTITIES, 1 - 2 * (code & 1)
-                slack = sign * (limit[TRUE_LIMIT] - centre[0])
+                slack = sign * _slack(limit, mean, TRUE_LIMIT, stride)
                 if slack == INFINITY:
                     continue
                 if constant:
                     if self._holds(slack, radius + fabs(limit[TRUE_LIMIT]),
-                                   sign * (limit[TIE_BREAK] - centre[TIE_BREAK * stride])):
+                                   sign * _slack(limit, mean, TIE_BREAK, stride)):
                         continue
                     return False
                 sign *= inverse
                 self.sharpest = max(self.sharpest, inverse)
                 face.code, face.inverse, face.distance = code, inverse, slack * inverse
-                face.tie_break = sign * (limit[TIE_BREAK] - centre[TIE_BREAK * stride])
-                face.reference = sign * (limit[REFERENCE] - centre[REFERENCE * stride])
-                face.offset = sign * (limit[OFFSET] - centre[OFFSET * stride])
-                face.velocity = sign * (limit[VELOCITY] - centre[VELOCITY * stride])
+                face.tie_break = sign * _slack(limit, mean, TIE_BREAK, stride)
+                face.reference = sign * _slack(limit, mean, REFERENCE, stride)
+                face.offset = sign * _slack(limit, mean, OFFSET, stride)
+                face.velocity = sign * _slack(limit, mean, VELOCITY, stride)
                 face += 1
         flat.count = face - flat.faces
-        return self._keep_ends(flat) if singular and depth == self.shape.rank - 1 else True
+        return self._keep_ends(depth) if singular and depth == self.shape.rank - 1 else True
 
-    cdef bint _keep_ends(self, Flat* line) noexcept nogil:
+    cdef bint _keep_ends(self, int depth) noexcept nogil:
         """On a line only the nearest face in each direction matters."""
+        cdef Flat* line = self.stack + depth
         cdef Face[2] ends
         cdef Face* face
         cdef Face* end
         cdef double radius = self._radius(line)
-        cdef int k
+        cdef const double* direction = self.stack[depth + 1].loading
+        cdef int k, steepest = 0
+        if line.count < 2:
+            return True
+        for k in range(line.count):
+            if line.faces[k].inverse < line.faces[steepest].inverse:
+                steepest = k
+        self.project(depth, line.faces[steepest].code // 2)
         ends[0].code = ends[1].code = -1
         for k in range(line.count):
             face = line.faces + k
-            end = &ends[(line.residual[face.code // 2] > 0) == (face.code % 2)]
+            end = &ends[(direction[face.code // 2] > 0) == (face.code % 2)]
             if end.code < 0 or self._holds(
                 end.distance - face.distance,
                 (radius + fabs(end.distance)) * end.inverse

@@ -26,7 +26,7 @@ cdef struct Edge:
     double reference, offset, velocity, gain
     float end  # the term is dead from here on
     float mass  # a bound on its integral, for a child of value 1
-    float blur  # its relative error from rounding in the geometry
+    float rounding  # its relative error
     int child
 
 
@@ -38,8 +38,8 @@ cdef struct Node:
     short edges, depth
 
 
-cdef struct Corner:
-    # An edge out of the root or out of a single face; derivatives come from these.
+cdef struct Derivative:
+    # An edge out of the root gives dP/dh_j, and one out of a single face dP/dcorr_ij.
     int first_face, face, child
     double reference, shift, factor
 
@@ -59,9 +59,13 @@ cdef class Lattice:
     cdef Flats flats
     cdef Workers workers
     cdef Leg leg
-    cdef Store nodes, quiet, edges, corners, table, curves
+    cdef Store nodes, edges, derivatives, table, curves
+    cdef Store constant_from  # for each set, the t past which it no longer changes
     cdef Py_ssize_t visited
-    cdef double fastest2, steepest, stall, last, neglected
+    cdef double fastest2, steepest  # the Gaussian and the exponential that panels must resolve
+    cdef double slowest_pair  # the least speed that two faces of one flat stay below
+    cdef double last  # the t past which no set changes
+    cdef double neglected  # the density at the cut
     cdef uint64_t* keys
 
     cdef int reserve(self, Store* store, Py_ssize_t count) except -1 nogil
@@ -69,7 +73,7 @@ cdef class Lattice:
     cdef int _visit(self, int depth, int last_face, uint64_t key, uint64_t mirrored) except -1 nogil
     cdef int _finish(self, int depth, int last_face, uint64_t key,
                      uint64_t mirrored) except -1 nogil
-    cdef Node* _add_node(self, int depth, double value, double quiet) except NULL nogil
+    cdef Node* _add_node(self, int depth, double value, double until) except NULL nogil
     cdef int _add_vertex(self, int depth, const Face* face) except -1 nogil
     cdef void _note_pace(self, double distance2, double approach, double speed2) noexcept nogil
     cdef int _remember(self, uint64_t key, int node) except -1 nogil

@@ -1,7 +1,9 @@
-"""Tabulate the sets of faces that meet, and the terms that link each to those one face larger.
+"""The face lattice: a node for each set S of faces that meet, and an edge for each term
 
-Sets are stored after all their supersets. Which sets exist depends on the true limits alone, so
-every leg of a path finds the same ones in the same order.
+    dz(j|S)/dt phi(z(j|S)) G_(S+j)
+
+of equation (1). Sets are stored after all their supersets. Which sets exist depends on the true
+limits alone, so every leg of a path finds the same ones in the same order.
 """
 
 from libc.math cimport INFINITY, exp, fabs, sqrt
@@ -9,9 +11,7 @@ from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memset
 
 from orthants.engines.sweep._flats cimport Flat
-from orthants.engines.sweep._panel cimport NODES
-
-cdef double EPSILON = 1.1e-16
+from orthants.engines.sweep._panel cimport EPSILON, NODES
 
 
 cdef inline Entry* _slot(const Store* table, uint64_t key) noexcept nogil:
@@ -42,13 +42,19 @@ cdef inline void _shape_term(const Leg* leg, const Flat* flat, Edge* edge) noexc
         edge.mass = 0.4 * min(fabs(b), 2.5) * exp(min(0.5 * (a - nearest) * (a + nearest), 80.0))
 
 
+cdef inline double _rounding(const Face* face, double radius) noexcept nogil:
+    """A term's relative error. Only the shortest normals exhaust double-double arithmetic."""
+    cdef double z = fabs(face.reference)
+    return EPSILON * (1 + z) * (z + (1 + radius) * (1 + EPSILON * face.inverse * face.inverse))
+
+
 cdef class Lattice:
     def __cinit__(self, Flats flats, Workers workers):
         cdef int code
         self.flats, self.workers = flats, workers
         self.nodes.item, self.edges.item = sizeof(Node), sizeof(Edge)
-        self.corners.item, self.table.item = sizeof(Corner), sizeof(Entry)
-        self.quiet.item, self.curves.item = sizeof(float), 8 * NODES
+        self.derivatives.item, self.table.item = sizeof(Derivative), sizeof(Entry)
+        self.constant_from.item, self.curves.item = sizeof(float), 8 * NODES
         self.keys = <uint64_t*> malloc(16 * flats.p)
         if self.keys == NULL:
             raise MemoryError
@@ -58,9 +64,9 @@ cdef class Lattice:
     def __dealloc__(self):
         free(self.keys)
         free(self.nodes.data)
-        free(self.quiet.data)
+        free(self.constant_from.data)
         free(self.edges.data)
-        free(self.corners.data)
+        free(self.derivatives.data)
         free(self.table.data)
         free(self.curves.data)
 
@@ -84,15 +90,15 @@ cdef class Lattice:
         """Tabulate for the limits that the flats hold. The root is the last node, if it exists."""
         self.leg, self.neglected = leg, exp(-0.5 * leg.cut2)
         while True:
-            self.nodes.count = self.edges.count = self.corners.count = 0
+            self.nodes.count = self.edges.count = self.derivatives.count = 0
             self.fastest2 = self.steepest = self.last = 0
-            self.stall, self.visited = INFINITY, 0
+            self.slowest_pair, self.visited = INFINITY, 0
             self.table.count = 256
             self.reserve(&self.table, self.table.count)
             memset(self.table.data, 0, self.table.count * sizeof(Entry))
             self.flats.enter_root()
             self._visit(0, -1, 0, 0)
-            if not (leg.first and self.flats.widen_gaps()):
+            if not (leg.first and self.flats.settle_thresholds()):
                 break
         if self.nodes.count and (<Node*> self.nodes.data)[self.nodes.count - 1].depth:
             self.nodes.count = 0
@@ -149,7 +155,7 @@ cdef class Lattice:
         cdef Py_ssize_t first_edge = self.edges.count
         cdef bint on_line = depth == self.flats.shape.rank - 1
         cdef bint closed = False, inside = True, linked = False, opening = True
-        cdef double quiet = 0, emptied = INFINITY, radius = sqrt(flat.distance2)
+        cdef double until = 0, emptied = INFINITY, radius = sqrt(flat.distance2)
         cdef double slowest = INFINITY, next_slowest = INFINITY, speed, unit
         cdef uint64_t wanted
         cdef int k, child
@@ -182,54 +188,48 @@ cdef class Lattice:
                 child = entry.node
             linked, unit = True, 1 / leg.unit[face.code // 2]
             if depth <= 1:
-                self.reserve(&self.corners, self.corners.count + 1)
-                (<Corner*> self.corners.data)[self.corners.count] = Corner(
+                self.reserve(&self.derivatives, self.derivatives.count + 1)
+                (<Derivative*> self.derivatives.data)[self.derivatives.count] = Derivative(
                     last_face, face.code, child, face.reference,
                     face.offset + face.velocity * (leg.course == GROWING),
                     0.3989422804014327 * face.inverse * unit,
                 )
-                self.corners.count += 1
+                self.derivatives.count += 1
             if leg.course == INWARD and (<Node*> self.nodes.data)[child].value == 0:
-                edge.end = min(edge.end, (<float*> self.quiet.data)[child])
+                edge.end = min(edge.end, (<float*> self.constant_from.data)[child])
             if closed or edge.velocity == 0 or not edge.end > 0:
                 continue
             edge.child, edge.gain = child, 0.3989422804014327 * edge.velocity * unit
             edge.mass *= unit
-            edge.blur = EPSILON * (1 + fabs(face.reference)) * (
-                (1 + radius) * face.inverse + fabs(face.reference)
-            )
-            quiet = max(quiet, <double> edge.end)
+            edge.rounding = _rounding(face, radius)
+            until = max(until, <double> edge.end)
             self.edges.count += 1
         if not (linked or inside):
             return 0
 
         cdef double weight = exp(min(0.5 * (leg.nearest2 - flat.distance2), 10.0))
         cdef bint full = not closed and (opening if leg.course == INWARD else flat.count == 0)
-        cdef Node* node = self._add_node(depth, weight if full else 0, min(quiet, emptied))
+        cdef Node* node = self._add_node(depth, weight if full else 0, min(until, emptied))
         node.first_edge, node.edges = first_edge, self.edges.count - first_edge
         if not closed and leg.course != GROWING:
             node.error = min(self.neglected, weight) * 0.05 * flat.count
-        if leg.course == INWARD and node.edges and next_slowest < 1e-2:
-            # Two slow faces: rounding then blurs which of them gets anywhere first.
-            self.stall = min(self.stall, next_slowest)
-            for k in range(first_edge, self.edges.count):
-                edge = <Edge*> self.edges.data + k
-                edge.blur += 0.02 * EPSILON * radius / (next_slowest + 1e-18)
+        if leg.course == INWARD and node.edges:
+            self.slowest_pair = min(self.slowest_pair, next_slowest)
         self._note_pace(flat.distance2, flat.approach, flat.speed2)
         if depth:
             self._remember(min(key, mirrored) if leg.mirror else key, self.nodes.count - 1)
         return 0
 
-    cdef Node* _add_node(self, int depth, double value, double quiet) except NULL nogil:
+    cdef Node* _add_node(self, int depth, double value, double until) except NULL nogil:
         cdef Py_ssize_t at = self.nodes.count
         self.reserve(&self.nodes, at + 1)
-        self.reserve(&self.quiet, at + 1)
+        self.reserve(&self.constant_from, at + 1)
         cdef Node* node = <Node*> self.nodes.data + at
         self.nodes.count += 1
         if self.leg.first:
             node.value, node.error2 = value, 0
         node.peak, node.error, node.depth, node.edges = fabs(node.value), 0, depth, 0
-        (<float*> self.quiet.data)[at], self.last = quiet, max(self.last, quiet)
+        (<float*> self.constant_from.data)[at], self.last = until, max(self.last, until)
         return node
 
     cdef int _add_vertex(self, int depth, const Face* face) except -1 nogil:

@@ -1,4 +1,9 @@
-"""Integrate a tabulated lattice along one leg of its path, panel by panel, larger sets first."""
+"""Integrate equation (1) along one leg of a path, panel by panel, larger sets first:
+
+    G_S(t) = G_S(t0) + integral from t0 to t of  sum over j of  b phi(z(j|S)) G_(S+j),
+
+where z(j|S) is linear in t with slope b. The face lattice holds the terms.
+"""
 
 from libc.math cimport ceil, fabs, sqrt
 from libc.string cimport memcpy, memset
@@ -6,6 +11,7 @@ from libc.string cimport memcpy, memset
 from orthants._numerics.lanes cimport (
     WIDTH, load, prefetch, splat, store, vec, vexp_in_range, vmax, vmin
 )
+from orthants.engines.sweep._error cimport carry_errors
 from orthants.engines.sweep._lattice cimport Edge, Node
 from orthants.engines.sweep._panel cimport (
     MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
@@ -25,7 +31,7 @@ cdef double WORK_PER_TERM = 10
 cdef struct Pass:
     Node* nodes
     const Edge* edges
-    const float* quiet
+    const float* constant_from
     double* curves
     const int* order  # NULL for the order of storage
     double[NODES] time, root_rate
@@ -46,7 +52,8 @@ cdef inline void _advance(Pass* panel, Py_ssize_t at) noexcept nogil:
         edge = panel.edges + node.first_edge + k
         if edge.end <= panel.left:
             continue
-        constant, gain = panel.quiet[edge.child] <= panel.left, edge.gain * panel.half
+        constant = panel.constant_from[edge.child] <= panel.left
+        gain = edge.gain * panel.half
         if constant:
             gain *= panel.nodes[edge.child].value
         for v in range(NODES // WIDTH):
@@ -88,7 +95,7 @@ cdef void _advance_range(void* context, Py_ssize_t first, Py_ssize_t last) noexc
         at = k if panel.order == NULL else panel.order[k]
         if panel.order != NULL and k + 6 < last:
             _fetch_ahead(panel, panel.order + k)
-        if panel.quiet[at] > panel.left:
+        if panel.constant_from[at] > panel.left:
             _advance(panel, at)
 
 
@@ -102,11 +109,11 @@ cdef int _cross_by_size(Lattice lattice, Pass* panel, double per_set) except -1 
     cdef int* starts = order + count
     memset(starts, 0, (rank + 2) * sizeof(int))
     for at in range(count):
-        starts[panel.nodes[at].depth] += panel.quiet[at] > panel.left
+        starts[panel.nodes[at].depth] += panel.constant_from[at] > panel.left
     for depth in range(rank + 1):
         starts[depth + 1] += starts[depth]
     for at in range(count - 1, -1, -1):
-        if panel.quiet[at] > panel.left:
+        if panel.constant_from[at] > panel.left:
             starts[panel.nodes[at].depth] -= 1
             order[starts[panel.nodes[at].depth]] = at
     for depth in range(rank - 1, -1, -1):
@@ -124,7 +131,7 @@ cdef int _cross(Lattice lattice, double start, double end, double* root_rate) ex
     lattice.reserve(&lattice.curves, count + 1)
     panel.nodes, panel.edges = <Node*> lattice.nodes.data, <Edge*> lattice.edges.data
     panel.curves = <double*> (<size_t> lattice.curves.data + 63 & ~63)
-    panel.quiet, panel.order = <float*> lattice.quiet.data, NULL
+    panel.constant_from, panel.order = <float*> lattice.constant_from.data, NULL
     panel.left, panel.half = min(start, end), 0.5 * (end - start)
     for k in range(NODES):
         panel.time[k], panel.root_rate[k] = start + panel.half * (1 + rule.node[k]), 0
@@ -137,23 +144,6 @@ cdef int _cross(Lattice lattice, double start, double end, double* root_rate) ex
     if root_rate != NULL:
         memcpy(root_rate, panel.root_rate, sizeof(panel.root_rate))
     return 0
-
-
-cdef void _carry_errors(Lattice lattice) noexcept nogil:
-    """A set's error is its own and its children's, which are taken as independent."""
-    cdef Node* nodes = <Node*> lattice.nodes.data
-    cdef const Node* child
-    cdef const Edge* edge
-    cdef double error2
-    cdef Py_ssize_t at
-    cdef int k
-    for at in range(lattice.nodes.count):
-        error2 = nodes[at].error2 + (nodes[at].error + 4e-16 * nodes[at].peak)**2
-        for k in range(nodes[at].edges):
-            edge = <Edge*> lattice.edges.data + nodes[at].first_edge + k
-            child = nodes + edge.child
-            error2 += (<double> edge.mass)**2 * (child.error2 + (edge.blur * child.peak)**2)
-        nodes[at].error2 = min(error2, 1e200)
 
 
 cdef inline double _panels_per_unit(Lattice lattice) noexcept nogil:
@@ -169,7 +159,7 @@ cdef int sweep_inward(Lattice lattice, double stretch) except -1 nogil:
         _cross(lattice, right, right / 2, NULL)
         right /= 2
     _cross(lattice, first, 0, NULL)
-    _carry_errors(lattice)
+    carry_errors(lattice)
     return 0
 
 
@@ -181,7 +171,7 @@ cdef int sweep_growing(Lattice lattice) except -1 nogil:
         return 0
     for k in range(<int> count):
         _cross(lattice, k / count, (k + 1) / count, NULL)
-    _carry_errors(lattice)
+    carry_errors(lattice)
     return 1
 
 
@@ -189,5 +179,5 @@ cdef int sweep_scaling(Lattice lattice, Curve curve) except -1 nogil:
     cdef int k
     for k in range(curve.count):
         _cross(lattice, curve.ends[k], curve.ends[k + 1], curve.rates[k])
-    _carry_errors(lattice)
+    carry_errors(lattice)
     return 0

@@ -1,10 +1,15 @@
-"""Integration over one panel of sixteen nodes: the inner step of every sweep."""
+"""G(x) = G(-1) + integral from -1 to x of dG/dx, at sixteen nodes: the step of every sweep."""
 
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
 from orthants._numerics.lanes cimport WIDTH, cache_line, lane_sum, load, splat, store, vabs, vec
+
+cdef extern from *:
+    const double EPSILON "1.1e-16"
+    # Standardising a limit or an entry of the matrix takes three or four operations.
+    const double INPUT_ROUNDING "3e-16"
 
 cdef enum:
     NODES = 16

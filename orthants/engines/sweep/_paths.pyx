@@ -18,18 +18,19 @@ from libc.string cimport memset
 from orthants._numerics.buffers cimport doubles
 from orthants.engines.sweep._cost cimport Cost, estimate_cost
 from orthants.engines.sweep._curve cimport Curve
+from orthants.engines.sweep._error cimport density_error, input_error
 from orthants.engines.sweep._flats cimport (
     OFFSET, QUANTITIES, REFERENCE, TIE_BREAK, TRUE_LIMIT, VELOCITY, Flats
 )
 from orthants.engines.sweep._lattice cimport (
-    GROWING, INWARD, SCALING, Corner, Lattice, Leg, Node, scramble
+    GROWING, INWARD, SCALING, Derivative, Lattice, Leg, Node, scramble
 )
 from orthants.engines.sweep._legs cimport sweep_growing, sweep_inward, sweep_scaling
+from orthants.engines.sweep._panel cimport EPSILON
 from orthants.engines.sweep._polyhedron cimport Polyhedron
 from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
 from orthants.engines.sweep._workers cimport Workers
 
-cdef double EPSILON = 1.1e-16
 cdef double UNREACHABLE = 1e100
 # Past this squared distance its own rounding error swamps the rest of the logarithm.
 cdef double REMOTE2 = 1e14
@@ -77,7 +78,7 @@ cdef class _Paths:
         cdef int j, code
         if not self.shape.factor(row.corr):
             return False
-        self.row = row
+        self.row, self.flats.merged = row, self.shape.merged_deviation(row.lower, row.upper)
         self.leg.course, self.leg.first, self.leg.prune = INWARD, True, not scaling
         self.leg.mirror, self.leg.cut2, self.leg.nearest2 = self.variant == 0, self.effort.cut2, 0
         for code in range(2 * self.p):
@@ -92,10 +93,12 @@ cdef class _Paths:
         if not scaling:
             self.shape.find_nearest(row.lower, row.upper)
             self.leg.nearest2 = self.shape.distance2
-            for j in range(self.p):  # the answer is smaller than the peak density by these factors
-                self.leg.cut2 += 2 * log(1 + 2.5 * fabs(self.shape.pull[j]))
+            # The answer is smaller than the peak density by these factors.
+            for j in range(self.p):
+                self.leg.cut2 += 2 * log(1 + 2.5 * fabs(self.shape.multipliers[j]))
             self.leg.cut2 = min(self.leg.cut2, 500.0) + 100 * EPSILON * self.leg.nearest2
-        self.flats.reset_gaps(INFINITY if scaling else sqrt(self.leg.nearest2 + self.leg.cut2))
+        cdef double reach2 = INFINITY if scaling else self.leg.nearest2 + self.leg.cut2
+        self.flats.reset_thresholds(sqrt(reach2))
         return True
 
     cdef void _set_dilation(self) noexcept nogil:
@@ -108,7 +111,7 @@ cdef class _Paths:
         for j in range(self.p):
             along = 0
             for k in range(0 if self.leg.mirror else self.shape.rank):
-                along += self.shape.normals[k * self.shape.stride + j] * self.drift[k]
+                along += self.shape.normals[2 * k * self.shape.stride + j] * self.drift[k]
             for code in range(2 * j, 2 * j + 2):
                 self._face(code)[VELOCITY] = self._face(code)[REFERENCE] + along / sqrt(length2)
 
@@ -121,7 +124,8 @@ cdef class _Paths:
             return 0
         self._set_dilation()
         self.lattice.tabulate(self.leg)
-        if self.leg.mirror and self.lattice.stall < 1e-4:
+        # With no generic direction, two faces may stand still, and nothing says which moves first.
+        if self.leg.mirror and self.lattice.slowest_pair < 1e-4:
             self.leg.mirror = False
             return self._come_in()
         if self.lattice.nodes.count:
@@ -131,7 +135,7 @@ cdef class _Paths:
 
     cdef int dilate(self) except -1 nogil:
         self._come_in()
-        self._answer(0, 0)
+        self._answer(0, input_error(self.lattice, True, True), 0)
         return 0
 
     cdef int grow(self, double narrow) except -1 nogil:
@@ -141,7 +145,7 @@ cdef class _Paths:
         cdef double widest = 0, log_unit = 0, anchor
         cdef int j, count = 0
         for j in range(self.p):
-            self.pinned[j] = row.width[j] < narrow and row.width[j] * fabs(self.shape.pull[j]) < 8
+            self.pinned[j] = row.width[j] < min(narrow, 8 / fabs(self.shape.multipliers[j]))
             count += self.pinned[j]
             widest = max(widest, row.width[j])
         decline(row)
@@ -169,8 +173,10 @@ cdef class _Paths:
             if self.lattice.nodes.count and not sweep_growing(self.lattice):
                 return 0
             self.leg.first = False
-        # Rounding in the matrix moves the density of a small box by about this much.
-        self._answer(log_unit, EPSILON * (1 + self.leg.nearest2) / self.shape.smallest_pivot)
+        # The terms of (3) cancel across a narrow interval. Its width is known exactly, unless
+        # dependent faces bound it, so rounding acts on the density instead.
+        self._answer(log_unit, input_error(self.lattice, singular, False),
+                     density_error(self.lattice))
         return 0
 
     cdef int _release_widest(self) noexcept nogil:
@@ -219,7 +225,7 @@ cdef class _Paths:
         if self.lattice.nodes.count:
             start = self._root().value
             sweep_scaling(self.lattice, curve)
-            error = 2 * sqrt(self._root().error2) + self._geometry_error(True)
+            error = 2 * sqrt(self._root().error2) + input_error(self.lattice, True, True)
         else:
             memset(curve.rates, 0, sizeof(curve.rates))
         curve.finish(row, start, error)
@@ -228,33 +234,14 @@ cdef class _Paths:
     cdef inline Node* _root(self) noexcept nogil:
         return <Node*> self.lattice.nodes.data + self.lattice.nodes.count - 1
 
-    cdef double _geometry_error(self, bint from_matrix) noexcept nogil:
-        """The effect of the ties that were called, and of rounding in the input."""
-        cdef const Corner* corner
-        # Dependent faces meet where rounding puts them, however exactly each width is known.
-        cdef double slack = self.flats.flatness.below + EPSILON * (
-            from_matrix or self.shape.rank < self.p
-        )
-        cdef double radius = self.unit[0] + sqrt(self.leg.nearest2), error = 0, size
-        cdef Py_ssize_t k
-        for k in range(self.lattice.corners.count):
-            corner = <Corner*> self.lattice.corners.data + k
-            size = corner.factor * (<Node*> self.lattice.nodes.data)[corner.child].peak
-            if corner.first_face < 0:
-                error += size * slack * (radius + fabs(corner.reference))
-                error += size * self.flats.doubt()
-            else:
-                error += size * 0.2 * EPSILON * from_matrix
-        return error
-
-    cdef void _answer(self, double log_unit, double relative_error) noexcept nogil:
+    cdef void _answer(self, double log_unit, double error, double relative_error) noexcept nogil:
         cdef Row* row = self.row
         row.value[0], row.scale[0] = 0, log_unit - 0.5 * self.leg.nearest2
         if self.lattice.nodes.count == 0:  # a region with no interior, to within the ties
-            row.error[0] = self.flats.doubt() + self.flats.flatness.below
+            row.error[0] = self.flats.displacement() + self.flats.flatness.below
             return
         row.value[0] = self._root().value
-        row.error[0] = 2 * sqrt(self._root().error2) + self._geometry_error(self.leg.prune) + fabs(
+        row.error[0] = 2 * sqrt(self._root().error2) + error + fabs(
             row.value[0] * (relative_error + 4 * EPSILON * (3 + fabs(row.scale[0])))
         )
         if row.d_lower != NULL:
@@ -263,48 +250,49 @@ cdef class _Paths:
     cdef void _differentiate(self) noexcept nogil:
         """dP/dh_j = phi(h_j) G_j, and the pairs give the derivatives in the correlations."""
         cdef Row* row = self.row
-        cdef const Corner* corner
+        cdef const Derivative* term
         cdef double value
         cdef double* face
         cdef int i, j, p = self.p
         cdef Py_ssize_t k
-        for k in range(self.lattice.corners.count):
-            corner = <Corner*> self.lattice.corners.data + k
-            i, j = corner.first_face // 2, corner.face // 2
-            value = (<Node*> self.lattice.nodes.data)[corner.child].value * corner.factor
-            value *= _moved(corner.reference, corner.shift) * (-1 if corner.face % 2 else 1)
-            if corner.first_face < 0:
-                (row.d_lower if corner.face % 2 else row.d_upper)[j] = value
+        for k in range(self.lattice.derivatives.count):
+            term = <Derivative*> self.lattice.derivatives.data + k
+            i, j = term.first_face // 2, term.face // 2
+            value = (<Node*> self.lattice.nodes.data)[term.child].value * term.factor
+            value *= _moved(term.reference, term.shift) * (-1 if term.face % 2 else 1)
+            if term.first_face < 0:
+                (row.d_lower if term.face % 2 else row.d_upper)[j] = value
                 continue
-            face = self._face(corner.first_face)
+            face = self._face(term.first_face)
             if self.leg.course == GROWING:
                 value *= _moved(face[REFERENCE], face[OFFSET] + face[VELOCITY])
             value *= 0.3989422804014327 / self.unit[i] * (1 if self.leg.mirror else 0.5)
-            row.d_corr[i * p + j] += -value if corner.first_face % 2 else value
-            row.d_corr[j * p + i] += -value if corner.first_face % 2 else value
+            row.d_corr[i * p + j] += -value if term.first_face % 2 else value
+            row.d_corr[j * p + i] += -value if term.first_face % 2 else value
 
     cdef void answer_remote(self) noexcept nogil:
         """This far out, doubles cannot tell log P from the log density at the nearest point."""
         cdef Row* row = self.row
-        cdef const double* pull = self.shape.pull
+        cdef const double* multipliers = self.shape.multipliers
         cdef double distance2 = self.leg.nearest2
         cdef int i, j
         if not distance2 < INFINITY:
+            row.error[0] = self.flats.merged
             return
         row.value[0], row.scale[0] = 1, -0.5 * distance2
         row.error[0] = self.p * log(distance2) + 8 * EPSILON * distance2 / self.shape.smallest_pivot
         for i in range(self.p if row.d_lower != NULL else 0):
-            row.d_lower[i], row.d_upper[i] = min(pull[i], 0.0), max(pull[i], 0.0)
+            row.d_lower[i], row.d_upper[i] = min(multipliers[i], 0.0), max(multipliers[i], 0.0)
             for j in range(self.p):
-                row.d_corr[i * self.p + j] = pull[i] * pull[j] * (i != j)
+                row.d_corr[i * self.p + j] = multipliers[i] * multipliers[j] * (i != j)
 
 
 cdef inline double _moved(double reference, double shift) noexcept nogil:
     return exp(min(-shift * (0.5 * shift + reference), 300.0))
 
 
-def sweep_polyhedra(problem, estimate, Workers workers, double tolerance, Curve curve, int variant=0,
-                    double narrow=0):
+def sweep_polyhedra(problem, estimate, Workers workers, double tolerance, Curve curve,
+                    int variant=0, double narrow=0):
     """Fill an estimate of zeros: along a `curve` if there is one, by growth if `narrow` is set.
 
     Variant 1 takes another generic direction, and makes no use of symmetry. Returns the rows
@@ -334,8 +322,8 @@ def sweep_polyhedra(problem, estimate, Workers workers, double tolerance, Curve 
     return ambiguous
 
 
-def polyhedron_costs(problem, Workers workers, double tolerance, bint scaling, bint prune, double enough,
-                     costs):
+def polyhedron_costs(problem, Workers workers, double tolerance, bint scaling, bint prune,
+                     double enough, costs):
     """Estimate each row's work, up to `enough`, and its bytes, where `costs` are infinite."""
     cdef Row row = first_row(problem, None)
     cdef _Paths paths = _Paths(row.p, workers, tolerance, 0)

@@ -14,7 +14,7 @@ from orthants._numerics.lanes cimport (
     WIDTH, cache_line, if_less, lane, lane_sum, less_bits, load, splat, store, vabs, vcdf, vec,
     vexp, vexp_in_range, vmax, vmin, vsqrt
 )
-from orthants.engines.sweep._panel cimport NODES, Rule, quadrature_errors, read_rule
+from orthants.engines.sweep._panel cimport INPUT_ROUNDING, NODES, Rule, quadrature_errors, read_rule
 from orthants.engines.sweep._rows cimport DECLINED, Row, decline, first_row, next_row
 
 cdef Rule rule
@@ -22,6 +22,7 @@ read_rule(&rule)
 
 cdef enum:
     MOST_PANELS = 32  # enough for any rho short of 1
+    KEPT_PANELS = 7  # for all corners and rows; more would not fit a small stack
     MOST_LANES = 8
 
 cdef double PANEL_WIDTH = 0.6
@@ -31,8 +32,8 @@ cdef double[4] FOLDS = [0, 3.5, 14, 39]  # of the density in a far quadrant, at 
 
 cdef struct Panels:
     cache_line start
-    vec[MOST_PANELS][NODES] rising, falling, jacobian
-    vec rho, needed
+    vec[KEPT_PANELS + 1][NODES] rising, falling, jacobian  # the last slot serves all the others
+    vec rho, needed, half_width
     int count  # the most that a lane needs
 
 
@@ -41,10 +42,20 @@ cdef struct Interval:
     vec sign, top, bottom
 
 
+cdef void _lay_panel(Panels* panels, int k) noexcept nogil:
+    # A panel that a lane does not need adds exactly zero.
+    cdef vec half = if_less(splat(k), panels.needed, panels.half_width, splat(0.0)), growth, square
+    cdef int j, slot = min(k, KEPT_PANELS)
+    for j in range(NODES):
+        growth = vexp_in_range(half * (rule.node[j] + (2.0 * k + 1)))
+        square = growth * growth
+        panels.rising[slot][j], panels.falling[slot][j] = -0.125 * square, splat(-0.125) / square
+        panels.jacobian[slot][j] = growth * (-0.3183098861837907 * half) / (square + 1.0)
+
+
 cdef void _lay_panels(Panels* panels, vec rho) noexcept nogil:
     cdef double[MOST_LANES] spans, counts
-    cdef vec half, growth, square
-    cdef int k, j
+    cdef int k
     panels.count = 0
     for k in range(WIDTH):
         spans[k] = spans[k - 1] if k and lane(rho, k) == lane(rho, k - 1) else -atanh(lane(rho, k))
@@ -52,29 +63,27 @@ cdef void _lay_panels(Panels* panels, vec rho) noexcept nogil:
         if counts[k] <= MOST_PANELS:
             panels.count = max(panels.count, <int> counts[k])
     panels.rho, panels.needed = rho, load(counts)
-    for k in range(panels.count):
-        half = 0.5 * load(spans) / panels.needed
-        half = if_less(splat(k), panels.needed, half, splat(0.0))  # such a panel adds exactly zero
-        for j in range(NODES):
-            growth = vexp_in_range(half * (rule.node[j] + (2.0 * k + 1)))
-            square = growth * growth
-            panels.rising[k][j], panels.falling[k][j] = -0.125 * square, splat(-0.125) / square
-            panels.jacobian[k][j] = growth * (-0.3183098861837907 * half) / (square + 1.0)
+    panels.half_width = 0.5 * load(spans) / panels.needed
+    for k in range(min(panels.count, KEPT_PANELS)):
+        _lay_panel(panels, k)
 
 
-cdef vec _corner(const Panels* panels, vec h, vec k, vec* error) noexcept nogil:
+cdef vec _corner(Panels* panels, vec h, vec k, vec* error) noexcept nogil:
     cdef vec zero = splat(0.0), distance = vmax(vabs(h), vabs(k)), reach = splat(40.0)
     if not less_bits(distance, reach):
         return zero
     cdef vec base = -0.25 * (h * h + k * k), along = (h + k) * (h + k), across = (h - k) * (h - k)
     cdef vec result = zero, missed = zero, total, tail, plus, minus
     cdef vec[NODES] f
-    cdef int panel, j
+    cdef int panel, slot, j
     for panel in range(panels.count):
+        slot = min(panel, KEPT_PANELS)
+        if slot == KEPT_PANELS:
+            _lay_panel(panels, panel)
         for j in range(NODES):
-            f[j] = base + along * panels.rising[panel][j] + across * panels.falling[panel][j]
+            f[j] = base + along * panels.rising[slot][j] + across * panels.falling[slot][j]
         for j in range(NODES):
-            f[j] = panels.jacobian[panel][j] * vexp(f[j])
+            f[j] = panels.jacobian[slot][j] * vexp(f[j])
         total, tail = zero, zero
         for j in range(8):
             plus, minus = f[j] + f[j + 8], f[j] - f[j + 8]
@@ -84,10 +93,11 @@ cdef vec _corner(const Panels* panels, vec h, vec k, vec* error) noexcept nogil:
         missed += quadrature_errors(tail, vabs(total))
     missed += vabs(result) * 2.2e-16 * (3.0 - 4.0 * base)
 
-    # Near 1 rounding in rho matters, by the density at the corner.
+    # Near 1 the rounding of rho matters, by the density at the corner.
     cdef vec variance = (1.0 - panels.rho) * (1.0 + panels.rho), gap = k - panels.rho * h
     if less_bits(variance, splat(0.1)):
-        total = 2e-17 * vexp(-0.5 * (h * h + gap * gap / variance)) / vsqrt(variance)
+        total = vexp(-0.5 * (h * h + gap * gap / variance)) / vsqrt(variance)
+        total *= INPUT_ROUNDING / 6.283185307179586
         missed += if_less(variance, splat(0.1), total, zero)
     error[0] += if_less(distance, reach, missed, zero)
     return if_less(distance, reach, result, zero)

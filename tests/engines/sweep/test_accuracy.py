@@ -28,16 +28,10 @@ def draw(rng, kind):
     p = rng.integers(2, 8)
     loadings, upper, lower = rng.uniform(-0.95, 0.95, p), rng.normal(0.5, 1, p), np.full(p, -inf)
     some = rng.random(p) < 0.7
-    if "ill" in kind:
-        loadings[some] = (np.sign(loadings) * (1 - 10 ** rng.uniform(-9, -2, p)))[some]
-        if rng.random() < 0.5:  # nearly the same faces, too
-            upper[some] = (abs(upper[0]) + rng.normal(size=p) * 10 ** rng.uniform(-5, -1))[some]
     if "wide" in kind:
         upper += rng.uniform(1, 5)
     if "tail" in kind:
         upper -= rng.choice([2, 5, 10, 40]) * rng.random(p) * some
-    if "centred" in kind:
-        upper[:] = 0
     if "box" in kind:
         lower[some] = (upper - rng.uniform(0.3, 4, p))[some]
     if "symmetric" in kind:
@@ -47,22 +41,6 @@ def draw(rng, kind):
     if "small" in kind:
         lower = upper - 10 ** rng.uniform(-1.5, 0.3, p)
     return lower, upper, loadings
-
-
-def test_the_error_estimate_can_be_trusted():
-    rng = np.random.default_rng(1)
-    ordinary = ["orthant", "centred", "wide", "box", "symmetric"]
-    ratios = []
-    for kind in [*ordinary, "ill", "ill box", "ill centred", "ill symmetric", "tail"] * 200:
-        lower, upper, loadings = draw(rng, kind)
-        result = pmvnorm(lower, upper, corr=truth.factor_correlation(loadings), algorithm=SWEEP)
-        missed = abs(result - truth.one_factor(lower, upper, loadings))
-        ratios.append(missed / result.error if missed else 0)
-        if kind in ordinary:
-            assert missed < 1e-13
-            assert result.error < 1e-12
-    assert np.mean(np.array(ratios) > 1) < 0.005
-    assert max(ratios) < 3
 
 
 @pytest.mark.parametrize("kind", ["tail", "tail box", "narrow", "small", "tail narrow"])
@@ -120,7 +98,7 @@ def test_faces_that_are_dependent_and_nearly_so_give_one_answer_in_any_order():
         upper += rng.random(p) < 0.3
         one = pmvnorm(upper=upper, sigma=sigma, algorithm=SWEEP)
         other = pmvnorm(upper=upper[order], sigma=sigma[np.ix_(order, order)], algorithm=SWEEP)
-        assert abs(one - other) <= 3 * (one.error + other.error) < 1e-3
+        assert abs(one - other) <= one.error + other.error + 1e-15 < 1e-5
 
 
 def log_bivariate(lower, upper, rho):
