@@ -25,10 +25,14 @@ orthant <- function(mu, Sigma, algorithm = NULL, keepAttr = TRUE, seed = NULL, .
 
 ar_orthant <- function(mu, rho, algorithm = NULL, lower = 0, upper = Inf, keepAttr = TRUE,
                        seed = NULL, ..., complement = FALSE) {
-  given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
-  given <- Map(coordinates, given, names(given))
+  given <- chain(mu, rho, lower, upper)
   answer <- python("ar_orthant", with_method(given, algorithm, seed, controls(...), complement))
   probability(answer, keepAttr, mu, lower, upper, rho)
+}
+
+chain <- function(mu, rho, lower, upper) {
+  given <- list(mu = mu, rho = rho, lower = lower, upper = upper)
+  Map(coordinates, given, names(given))
 }
 
 ma_orthant <- function(mu, rho, algorithm = NULL, keepAttr = TRUE, seed = NULL, ...,

@@ -63,7 +63,7 @@ mtmvnorm <- function(mean = 0, sigma = NULL, lower = -Inf, upper = Inf,
   given <- region(mean, sigma, lower, upper, D)
   moments <- python("mtmvnorm", with_method(given, algorithm, seed, controls(...)))
   vectors <- c(list(mean), if (is.null(D)) list(lower, upper))
-  moments <- labelled(moments, "tvar", vectors, list(sigma, D))
+  moments <- labelled(moments, vectors, list(sigma, D))
   if (!flag(doComputeVariance, "doComputeVariance")) moments$tvar <- NA
   moments
 }

@@ -82,6 +82,15 @@ test_that("the gradient is labelled, and matches differences", {
   expect_equal(batch$value[["y"]], gradient$value)
 })
 
+test_that("a chain's gradient is labelled, and matches Sheppard's formula", {
+  gradient <- ar_orthant_grad(c(a = 0, b = 0), 0.6)
+  expect_close(gradient$rho, 1 / (2 * pi * 0.8), 1e-11)
+  expect_equal(gradient$mu, c(a = 1, b = 1) * dnorm(0) / 2)
+  batch <- ar_orthant_grad(rbind(x = 1:3, y = 0), c(0.6, 0), complement = TRUE)
+  expect_close(batch$rho["y", 1], -gradient$rho / 2, 1e-11)
+  expect_named(batch$value, c("x", "y"))
+})
+
 test_that("one dimension, one draw and a batch keep their shapes", {
   moments <- mtmvnorm(c(x = 0), 1, lower = 0)
   expect_equal(moments$tmean, c(x = sqrt(2 / pi)))
