@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from scipy import special
 
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
 from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
 from orthants._core.structures import INEXACT_WORK, once_per_matrix
+from orthants.engines.grand_mean._inside import Inside
 from orthants.engines.grand_mean._integral import Integral
+from orthants.engines.grand_mean._outside import Outside
 from orthants.engines.grand_mean._weights import Weights, find_weights
 
 _find_weights = once_per_matrix(find_weights)
@@ -68,7 +71,8 @@ def _integrals(problem: Problem, request: Request) -> Iterator[Integral | None]:
     for row, limits in enumerate(zip(problem.lower, problem.upper, problem.width, strict=True)):
         request.monitor.tick()
         weights = found[row % len(found)]
-        yield weights and Integral(weights, *limits, request)
+        rare = (special.ndtr(limits[0]) + special.ndtr(-limits[1])).sum() < 0.5
+        yield weights and (Outside if rare else Inside)(weights, *limits, request)
 
 
 def _work(integral: Integral | None) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from orthants._core.problem import Floats
 
-_EPSILON = float(np.finfo(float).eps)
+EPSILON = float(np.finfo(float).eps)
 _MOST_DEPARTURE = 1e-8  # ten decimals, and what unequal weights make of them
 
 
@@ -43,7 +43,7 @@ def _weights_of(corr: Floats) -> Weights | None:
     loading[first] = pivot
     weight = loading / np.hypot(1, loading)
     total = weight @ weight
-    singular = total > 1 - 16 * _EPSILON
+    singular = total > 1 - 16 * EPSILON
     if singular:
         weight /= np.sqrt(total)
     if not weight.all() or abs(weight).max() > 1 - 1e-6:
@@ -55,7 +55,7 @@ def _weights_of(corr: Floats) -> Weights | None:
         model = -loading[rows, None] * loading
         gaps = abs(corr[rows] - model)
         np.fill_diagonal(gaps[:, rows], 0)
-        departure = gaps.max(where=gaps > 32 * _EPSILON * abs(model), initial=departure)
+        departure = gaps.max(where=gaps > 32 * EPSILON * abs(model), initial=departure)
         if departure > _MOST_DEPARTURE:
             return None
     return Weights(weight, 0.0 if singular else float(np.sqrt(1 - total)), sd, float(departure))

@@ -121,7 +121,7 @@ cdef inline void _postpone(Draft* draft, double left, double right) noexcept nog
 cdef void _trim(
     Draft* draft, const double* y, const double* density, int first, int last, double floor
 ) noexcept nogil:
-    """Try again from the `first` to the `last` point above `floor`, and on any cliff beside them."""
+    """Try again from the `first` to the `last` point above `floor`, and on a cliff beside them."""
     cdef int before = max(first - 1, 0), after = min(last + 1, POINTS - 1)
     cdef bint seen = last - first > 3  # if not, the peak may be far above these points
     cdef bint cliff_before = seen and not density[before] >= floor - OVERSHOOT

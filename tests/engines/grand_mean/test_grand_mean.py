@@ -78,7 +78,7 @@ def test_a_small_simplex_has_the_density_times_its_volume(k, limit):
     result = pmvnorm(upper=limit, sigma=deviations(np.ones(k)), algorithm=GrandMean(), log=True)
     expected = (k - 1) * np.log(k * limit / np.sqrt(2 * np.pi)) + np.log(k) / 2 - special.gammaln(k)
     assert abs(result - expected) <= result.error + k * limit**2 < -1e-13 * expected
-    assert pmvnorm(upper=[0] * k, sigma=deviations(np.ones(k))) == 0
+    assert pmvnorm(upper=0, sigma=deviations(np.ones(k)), algorithm=GrandMean()) == 0
 
 
 def test_a_sliver_of_a_simplex_far_from_the_mean():

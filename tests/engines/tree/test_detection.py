@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orthants import Sweep, Tree, pmvnorm, pmvnorm_grad
+from orthants import Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
 from orthants.engines.tree import _engine as tree
 from tests import truth
 from tests.close import near
@@ -101,3 +101,11 @@ def test_a_departure_beside_a_link_of_nearly_one_is_refused():
     corr = chain_correlation([0.5, 1 - 1e-11, 1 - 1e-11, 0.5])
     corr[1, 3] = corr[3, 1] = corr[1, 3] - 1e-11
     assert not tree.traits_of(corr[None]).any()
+
+
+def test_a_rounded_chain_serves_a_t_and_a_tolerance():
+    corr = chain_correlation(np.linspace(0.3, 0.9, 24))
+    for controls in ({"df": 6}, {"df": 0, "abseps": 1e-8}):
+        exact, result = (pmvt(-2, 2, corr=c, **controls) for c in (corr, corr.round(11)))
+        assert result.algorithm == Tree()
+        assert abs(result - exact) <= result.error < 1e-8
