@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from orthants._core.errors import own_errstate
 from orthants._core.monitor import Monitor
 from orthants._core.scalars import one_of, whole_number
 from orthants.probit import _diagnosis, _formula
 from orthants.probit._calculus import Array
-from orthants.probit._columns import Context, with_trimmed_names
+from orthants.probit._columns import with_trimmed_names
 from orthants.probit._likelihood import Evaluation, Likelihood
 from orthants.probit._ml import Optimum, check_exact_size, maximise, needs_one_factor
 from orthants.probit._model_state import state_of, study_from
@@ -18,6 +19,7 @@ from orthants.probit._pairwise import PairwiseEvaluation, PairwiseLikelihood
 from orthants.probit._sandwich import Errors
 from orthants.probit._start import given_point, independent_fit, skips_links, starting_point
 from orthants.probit._study import Study
+from orthants.probit._terms import callers_names
 
 
 class Model:
@@ -41,6 +43,7 @@ class Model:
         inputs = self._study.inputs
         return pd.DataFrame(inputs.coded.codes.copy(), inputs.covariates.subjects, inputs.responses)
 
+    @own_errstate
     def loglike(self, params: Any, method: str = "ml") -> float:
         """The log-likelihood at `params`, given in the order of `param_names`.
 
@@ -52,10 +55,12 @@ class Model:
             return float(likelihood.values(point[None])[0])
         return likelihood.at(point).value
 
+    @own_errstate
     def score(self, params: Any, method: str = "ml") -> Array:
         """The gradient of `loglike`."""
         return self._evaluate(params, method).gradient @ self._study.to_point()
 
+    @own_errstate
     def score_obs(self, params: Any, method: str = "ml") -> Array:
         """Each subject's part of `score`, with its weights, in the order of the rows of `endog`."""
         study = self._study
@@ -63,6 +68,7 @@ class Model:
         weights = np.where(study.table.rows < 0, 0, study.inputs.weights())
         return scores[study.table.rows] * weights[:, None]
 
+    @own_errstate
     def hessian(self, params: Any, method: str = "ml") -> Array:
         """The matrix of second derivatives of `loglike`."""
         to_point = self._study.to_point()
@@ -71,10 +77,12 @@ class Model:
     def __getstate__(self) -> dict[str, Any]:
         return state_of(self._study)
 
+    @own_errstate
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._study = study_from(state)
 
     @classmethod
+    @own_errstate
     def _from_formula(
         cls,
         formula: str | Sequence[str],
@@ -84,14 +92,13 @@ class Model:
         structure: str,
         weights: _formula.Weights,
         thresholds: str | None,
-        context: Context,
     ) -> Self:
         formulas: list[Any] = list(formula) if isinstance(formula, list | tuple) else [formula]
         if not (formulas and all(isinstance(text, str) for text in formulas)):
             raise ValueError(f"formula must be a string or a list of strings, got {formula!r}")
         wanted = [*formulas, groups, occasions, *weights.values()]
         frame = with_trimmed_names(_formula.as_frame(data), wanted)
-        model = cls.__new__(cls)
+        model, context = cls.__new__(cls), callers_names()
         if groups is None and occasions is None:
             inputs, recipe = _formula.from_wide(formulas, frame, weights, thresholds, context)
             model._study = Study(inputs, structure, recipe)
@@ -105,6 +112,7 @@ class Model:
         model._data = frame.copy(deep=False)
         return model
 
+    @own_errstate
     def _fit(
         self,
         method: str,

@@ -7,6 +7,8 @@ one that a program made by sorting them does not. A function returns its caution
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -17,7 +19,10 @@ import pandas as pd
 from orthants.probit._calculus import Array
 from orthants.probit._numerals import is_numeral, marks_missing, parse_numerals, resembles_number
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060\xad"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = _INVISIBLE | _FULL_WIDTH
+_DATE_FORMS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%b %Y")
 _NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
 _MOST_CODES = 10  # more distinct numbers than this are a measurement, not the codes of groups
 
@@ -28,7 +33,7 @@ def trim(value: Any) -> Any:
         value = value.decode(errors="backslashreplace")
     if not isinstance(value, str):
         return value
-    return " ".join(unicodedata.normalize("NFC", value).translate(_INVISIBLE).split()) or None
+    return " ".join(unicodedata.normalize("NFC", value).translate(_PLAIN).split()) or None
 
 
 def spelling(value: Any) -> Any:
@@ -140,7 +145,7 @@ def read_covariate(
         if not boxed:
             return column, []
         levels = list(map(_as_text, levels))
-    cautions = _spelling_cautions(f"covariate {name!r}", levels, spelling, "levels")
+    cautions = _spelling_cautions(f"covariate {name!r}", levels, _loosely, "levels")
     if as_labels or (is_categorical(column) and _is_factor(column, levels)):
         return column, cautions
 
@@ -168,11 +173,7 @@ def read_subjects(column: pd.Series, name: Any) -> tuple[Array, pd.Index, list[s
     """Each row's subject, or -1, and the subjects in order."""
     codes, found = pd.factorize(trimmed(column), sort=True)
     labels = found.tolist()
-
-    def loosely(label: Any) -> Any:
-        return re.sub(r"^0+(?=\d)|\.0+$", "", spelling(label)) if isinstance(label, str) else label
-
-    cautions = _spelling_cautions(f"column {name!r}", labels, loosely, "groups")
+    cautions = _spelling_cautions(f"column {name!r}", labels, _loosely, "groups")
     return codes, pd.Index(labels, name=name), cautions
 
 
@@ -217,6 +218,8 @@ def matched(column: pd.Series, known: Iterable[Any], key: Callable[[Any], Any]) 
 
 def time_order(labels: list[str]) -> tuple[list[int], bool]:
     """The order in which "week 2" precedes "week 10", and whether the labels leave no doubt."""
+    if order := _date_order(labels):
+        return order, True
     pieces = [
         _NUMBER.split(re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text.casefold())) for text in labels
     ]
@@ -226,6 +229,23 @@ def time_order(labels: list[str]) -> tuple[list[int], bool]:
     one_number = all(len(key) == 3 and key[::2] == keys[0][::2] for key in keys)
     iso_dates = all(re.match(r"\d{4}-\d\d", text) for text in labels)
     return sorted(range(len(labels)), key=keys.__getitem__), one_number or iso_dates
+
+
+def _date_order(labels: list[str]) -> list[int] | None:
+    """The order of dates, if every way of reading them gives the same."""
+    texts = [re.sub(r"(?<=[a-z]{3})[a-z]+", "", text.casefold()) for text in labels]
+    texts = [re.sub(r"[-/., ]+", " ", text) for text in texts]
+    orders = set()
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            dates = [datetime.strptime(text, form) for text in texts]
+            orders.add(tuple(sorted(range(len(dates)), key=dates.__getitem__)))
+    return list(orders.pop()) if len(orders) == 1 else None
+
+
+def _loosely(label: Any) -> Any:
+    """What labels share that may or may not be one: "007" and "7", or "Drug." and "drug"."""
+    return re.sub(r"^0+(?=\d)|\.0*$", "", spelling(label)) if isinstance(label, str) else label
 
 
 def _as_text(value: Any) -> Any:

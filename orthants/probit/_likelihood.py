@@ -185,7 +185,7 @@ class Evaluation:
             if not slopes.any():
                 continue
             third, fourth = np.zeros(table.signs.shape), np.zeros_like(shape.corr)
-            for far in product([False, True], repeat=2):
+            for far in product([False, True] if table.has_widths else [False], repeat=2):
                 face = self._face(shape, rows, np.array([a, b]), np.array(far))
                 if face is not None:
                     sign = np.where(far, -1, table.signs[np.ix_(face.rows, [a, b])]).prod(1)

@@ -5,6 +5,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any, Self
 
+from orthants._core.errors import own_errstate
 from orthants._core.memory import check_memory, memory_limit
 from orthants._core.monitor import Monitor
 from orthants._core.scalars import one_of, real_number, whole_number
@@ -16,7 +17,6 @@ from orthants.probit._posterior import run_chain
 from orthants.probit._prior import Prior, PriorDensity
 from orthants.probit._results import PosteriorSample, ProbitResults
 from orthants.probit._study import Study
-from orthants.probit._terms import callers_names
 
 
 class MultivariateProbit(Model):
@@ -61,6 +61,7 @@ class MultivariateProbit(Model):
 
     _beyond_exact = "use method='pairwise' or method='smcem'"
 
+    @own_errstate
     def __init__(
         self,
         y: Any,
@@ -116,9 +117,7 @@ class MultivariateProbit(Model):
         -794.7379
         """
         both = {"weights": weights, "sampling_weights": sampling_weights}
-        return cls._from_formula(
-            formula, data, groups, occasions, structure, both, None, callers_names()
-        )
+        return cls._from_formula(formula, data, groups, occasions, structure, both, None)
 
     def fit(
         self,
@@ -211,6 +210,7 @@ class MultivariateProbit(Model):
         em = partial(_smcem.fit_by_em, options=settings) if method == "smcem" else None
         return self._fit(method, cov_type, clusters, start_params, maxiter, n_jobs, progress, em)
 
+    @own_errstate
     def sample_posterior(
         self,
         draws: int = 10_000,

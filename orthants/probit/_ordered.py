@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+from orthants._core.errors import own_errstate
 from orthants._core.scalars import one_of
 from orthants.probit._base import Model
 from orthants.probit._inputs import from_arrays
 from orthants.probit._results import OrderedProbitResults
 from orthants.probit._study import Study
-from orthants.probit._terms import callers_names
 
 
 class MultivariateOrderedProbit(Model):
@@ -43,6 +43,7 @@ class MultivariateOrderedProbit(Model):
     {'y1:1|2': -0.673, 'y1:2|3': 0.388, 'y2:0|1': 0.002, 'corr(y1, y2)': 0.527}
     """
 
+    @own_errstate
     def __init__(
         self,
         y: Any,
@@ -79,7 +80,7 @@ class MultivariateOrderedProbit(Model):
         """
         both = {"weights": weights, "sampling_weights": sampling_weights}
         return cls._from_formula(
-            formula, data, groups, occasions, structure, both, _sharing(thresholds), callers_names()
+            formula, data, groups, occasions, structure, both, _sharing(thresholds)
         )
 
     def fit(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 import orthants
-from orthants._core.errors import warn
+from orthants._core.errors import own_errstate, warn
 from orthants._core.memory import check_memory, memory_limit
 from orthants.probit._calculus import Array
 from orthants.probit._diagnosis import ProbitWarning
@@ -75,6 +75,7 @@ class Polychoric(Stored):
         return pd.DataFrame(self._state[key], self._state["names"], self._state["names"])
 
 
+@own_errstate
 def polychoric(data: Any, *, weights: Any = None) -> Polychoric:
     """The correlations of the latent normal variables behind ordered columns.
 
@@ -105,6 +106,8 @@ def polychoric(data: Any, *, weights: Any = None) -> Polychoric:
     0.809017
     """
     frame = response_frame("data", data)
+    if type(data).__module__.startswith("polars") and frame.shape[1] > 1:
+        frame.columns = data.columns
     p = frame.shape[1]
     names = distinct_names("the columns of data", frame.columns, p)
     if p < 2:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from orthants._core.errors import warn
+from orthants._core.errors import own_errstate, warn
 from orthants._core.scalars import flag, one_of, real_number
 from orthants.probit import _prediction
 from orthants.probit._calculus import Array
@@ -155,6 +155,7 @@ class ProbitResults(_Stored):
         """Wald intervals of level 1 - `alpha`: lower limits in column 0, upper in column 1."""
         return wald_table(self.params, self.bse, alpha).iloc[:, 4:].set_axis([0, 1], axis=1)
 
+    @own_errstate
     def predict(self, data: Any = None, which: str = "marginal") -> pd.DataFrame | pd.Series:
         """Probabilities of responses.
 
@@ -199,6 +200,7 @@ class ProbitResults(_Stored):
             _prediction.new_latent(layout, params, data, False, names), scales
         )
 
+    @own_errstate
     def get_margeff(
         self, at: str = "overall", method: str = "dydx", *, dummy: bool = False
     ) -> MarginalEffects:

@@ -7,9 +7,10 @@ import orthants
 from orthants.probit._ascent import newton_step
 from orthants.probit._calculus import Array
 from orthants.probit._structures import Structure, standardise
-from orthants.probit._table import Table, limits
+from orthants.probit._table import Table, distinct_rows, limits
 
 _PAIR_STEPS = 4
+_NEAR_ENOUGH = 0.05  # a scoring step as short as this leaves about its square
 _LEAST_EIGENVALUE = 0.05
 _LEAST_GIVEN_EIGENVALUE = 1e-3
 _WIDEST_GIVEN_SD_RATIO = 30.0
@@ -141,13 +142,17 @@ def _pair_correlation(
     region: tuple[Array, Array], means: Array, weights: Array
 ) -> tuple[float, float]:
     """A few scoring steps on the pair's own likelihood. Also returns the information."""
-    r = 0.0
+    first, which = distinct_rows(np.hstack([*region, means]))
+    lower, upper, means = region[0][first], region[1][first], means[first]
+    r, weights = 0.0, np.bincount(which, weights)
     for _ in range(_PAIR_STEPS):
         gradient = orthants.pmvnorm_grad(
-            *region, means, corr=[[1, r], [r, 1]], log=True, progress=False
+            lower, upper, means, corr=[[1, r], [r, 1]], log=True, progress=False
         )
         scores = 2 * gradient.sigma[:, 0, 1]
         information = weights @ scores**2 + 1e-300
         step = weights @ scores / information
         r = float(np.clip(r + np.clip(step, -0.5, 0.5), -0.9, 0.9))
+        if abs(step) < _NEAR_ENOUGH:
+            break
     return r, information

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from orthants._core.errors import own_errstate
 from orthants._core.scalars import real_number
 
 
@@ -68,6 +69,7 @@ class Summary:
         return [["", *self.table.columns]] + [[name, *map(_number, row)] for name, row in rows]
 
 
+@own_errstate
 def wald_table(estimates: pd.Series, errors: pd.Series, alpha: float) -> pd.DataFrame:
     alpha = real_number("alpha", alpha, 0, 1)
     z, reach = estimates / errors, -ndtri(alpha / 2) * errors

@@ -49,6 +49,11 @@ def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> li
             if len(term.factors) == 1 and name in data.columns:
                 columns.append(data[name])
                 continue
+            if name.isidentifier() and name not in data and np.ndim(context.get(name)) == 0:
+                raise ValueError(
+                    f"response {name!r} is not a column of data, whose first columns are "
+                    f"{data.columns[:8].tolist()}"
+                )
             spec = _formulaic().ModelSpec(formula=[term])
             read = read_columns(_factors(spec), data, {})[0]
             values, spec = _materialise(spec, read, context)
@@ -157,8 +162,10 @@ def variables_of(terms: Terms) -> list[str]:
 
 
 def callers_names() -> Context:
-    """The variables in sight of whoever called the function that calls this."""
-    frame = sys._getframe(2)
+    """The variables in sight of whoever called the library."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("orthants."):
+        frame = frame.f_back
     return {**frame.f_globals, **frame.f_locals}
 
 

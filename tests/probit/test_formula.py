@@ -103,7 +103,7 @@ def test_awkward_names_stay_text(wide):
         ({"occasions": None}, "occasions must name a column"),
         ({"weights": "age"}, "weights must be the same in all rows of a subject"),
         ({"formula": "wheeze ~ height"}, "height"),
-        ({"formula": "cough ~ age"}, "cough"),
+        ({"formula": "cough ~ age"}, "'cough' is not a column of data, whose first columns"),
         ({"formula": "wheeze ~ (age"}, "cannot be applied"),
         ({"formula": "age"}, "responses ~ covariates"),
         ({"formula": "wheeze + smoke ~ age"}, "one response"),
@@ -164,6 +164,8 @@ def test_powers_of_large_integers_do_not_wrap_round(cities):
         ["week-2", "week-4", "week-8", "week-12"],
         ["day -2", "day -1", "day 0.5", "day 1"],
         ["2019-12-01", "2020-02-01", "2020-02-11", "2020-10-01"],
+        ["9 Dec 2019", "1 February 2020", "11 Feb 2020", "1 Oct 2020"],
+        ["31/12/2019", "02/01/2020", "01/02/2020", "03/02/2020"],
     ],
 )
 def test_numbers_in_text_order_the_occasions(cities, labels):

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy.special import ndtri
 
@@ -76,3 +77,8 @@ def test_doubtful_matrices_are_named(survey):
 def test_bad_input_is_named(data, message):
     with pytest.raises(ValueError, match=message):
         polychoric(data)
+
+
+def test_polars_keeps_its_names(survey):
+    items = pl.DataFrame(survey[["a", "b"]].to_dict("list"))
+    assert polychoric(items).corr.equals(polychoric(survey[["a", "b"]]).corr)

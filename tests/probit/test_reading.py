@@ -83,7 +83,7 @@ def test_the_dot_takes_a_column_named_1(data):
         lambda y: y.map({1: "yes", 0: "no"}).mask(
             y.index % 3 == 0, y.map({1: " YES", 0: "No\xa0"})
         ),
-        lambda y: y.map({1: "1.0", 0: " 0"}),
+        lambda y: y.map({1: "\uff11.0", 0: " 0"}),
         lambda y: y.map({1: b"yes", 0: b"no"}),
         lambda y: y.astype(object).mask(y.index % 2 == 0, y.astype(str)),
         lambda y: y.map({1: "TRUE", 0: "false"}).astype("string"),
@@ -269,9 +269,12 @@ def test_a_chosen_order_of_occasions_stays_with_a_warning(cities, categories, or
         assert cities("ar1", panel, "wheeze ~ 1").endog.columns.tolist() == list(categories)
 
 
-def test_sorted_categories_of_words_are_questioned(cities):
+@pytest.mark.parametrize(
+    "labels", [["pre", "mid", "post", "end"], ["1/2/2020", "2/1/2020", "3/4/2020", "5/6/2020"]]
+)
+def test_sorted_categories_that_do_not_tell_their_order_are_questioned(cities, labels):
     panel = six_cities()
-    panel["age"] = pd.Categorical(np.array(["pre", "mid", "post", "end"])[panel["age"] - 7])
+    panel["age"] = pd.Categorical(np.array(labels)[panel["age"] - 7])
     with pytest.warns(ProbitWarning, match="the occasions are text"):
         cities("ar1", panel, "wheeze ~ 1")
 

@@ -169,3 +169,10 @@ def test_a_response_that_cannot_be_varied_refuses_joint_predictions(survey):
     ):
         with pytest.raises(ValueError, match="is also a covariate"):
             model.fit().predict(which="joint")
+
+
+def test_the_callers_errstate_does_not_matter(survey):
+    with np.errstate(all="raise"):
+        fit = MultivariateOrderedProbit.from_formula("a + b ~ x", survey).fit("pairwise")
+        assert fit.predict({"x": 100.0}).max(axis=None) == 1
+        assert fit.get_margeff().margeff["a"].sum() == near(0, abs=1e-15)
