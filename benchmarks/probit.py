@@ -1,4 +1,4 @@
-"""Multivariate probit fits: against Craig's recipe in R, ML against SMC-EM, and growth with n."""
+"""Probit fits: against R, ML against SMC-EM, growth with n, ordered items, and coverage."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.harness import number, seconds, table, time_python, time_r
 from orthants.datasets import six_cities
-from orthants.probit import MultivariateProbit, ProbitResults
+from orthants.probit import MultivariateOrderedProbit, MultivariateProbit, ProbitResults, polychoric
 
 # Moffa and Kuipers (2014), section 4.3. The printed first row lacks an entry, so this is the lower
 # triangle.
@@ -49,6 +49,13 @@ function(y, smoke, count, start) {
 }
 """
 
+POLYCOR = """
+function(items) {
+  pairs <- utils::combn(ncol(items), 2)
+  apply(pairs, 2, function(pair) polycor::polychor(items[, pair[1]], items[, pair[2]]))
+}
+"""
+
 
 def simulate(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
     """The design of section 4.3, or its first p responses."""
@@ -80,20 +87,19 @@ def against_r() -> str:
         start=np.array([-1.0, 0, 0, 0] + [0.5] * 6),
     )
     rows = [
-        ["orthants, from the formula", seconds(ours.seconds), f"{ours.value.llf:.6f}", None, None],
+        ["orthants, from the formula", seconds(ours.seconds), f"{ours.value.llf:.6f}", None],
         [
             "R: `optim` over `Miwa()`",
             seconds(theirs.seconds),
             f"{theirs.value[0]:.6f}",
             theirs.seconds / ours.seconds,
-            "at least 200",
         ],
     ]
     gap = np.abs(ours.value.bse - theirs.value[1:]).max()
     return (
         "The unstructured Six Cities fit with its standard errors, which differ between the two "
         f"by at most {number(gap)}.\n\n"
-        + table(["Fit", "Time", "Log-likelihood", "Ratio to ours", "Target"], rows)
+        + table(["Fit", "Time", "Log-likelihood", "Ratio to ours"], rows)
     )
 
 
@@ -115,7 +121,6 @@ def eight_dimensions(n: int, particles: int) -> str:
         rms, llf = np.sqrt(np.mean(z**2)), f"{model.loglike(fit.params):.3f}"
         ratio = elapsed / fits["ML"][1]
         rows.append([name, fit.converged, llf, rms, z.abs().max(), seconds(elapsed), ratio])
-    rows.append(["Target", None, None, "below 1.5", "below 4", None, "at least 10 for SMC-EM"])
     header = ["Method", "Converged", "Exact log-likelihood", "RMS z", "Largest z", "Time", "Ratio"]
     return (
         f"The eight-dimensional design of Moffa and Kuipers, {n:,} subjects, with "
@@ -131,9 +136,73 @@ def growth(sizes: Sequence[int]) -> str:
         y, X = simulate(n, 4)
         elapsed = time_python(lambda y=y, X=X: MultivariateProbit(y, X).fit(progress=False)).seconds
         rows.append([n, seconds(elapsed), seconds(elapsed / n)])
+    return "Four responses and seven covariates, with no two subjects alike.\n\n" + table(
+        ["Subjects", "Time", "Per subject"], rows
+    )
+
+
+def questionnaire(n: int, p: int, levels: int, seed: int = 1) -> tuple[np.ndarray, ...]:
+    """Items with one covariate and correlations from two factors, and the true parameters."""
+    loadings = np.random.default_rng(0).uniform([0.4, -0.5], [0.8, 0.5], (p, 2))
+    corr = np.where(np.eye(p), 1, loadings @ loadings.T)
+    slopes, cuts = np.linspace(-0.5, 0.5, p), np.linspace(-1.2, 1.2, levels - 1)
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, 1))
+    y = np.searchsorted(cuts, x * slopes + rng.standard_normal((n, p)) @ np.linalg.cholesky(corr).T)
+    return y, x, np.concatenate([slopes, np.tile(cuts, p), corr[np.triu_indices(p, 1)]])
+
+
+def ordered_items(n: int) -> str:
+    y, x, truth = questionnaire(n, 5, 5)
+    rows = []
+    for method in ("ml", "pairwise"):
+        timing = time_python(
+            lambda method=method: MultivariateOrderedProbit(y, x).fit(method, progress=False)
+        )
+        fit = timing.value
+        z = (fit.params - truth) / fit.bse
+        rows.append([method, seconds(timing.seconds), fit.details["iterations"], z.abs().max()])
     return (
-        "Four responses and seven covariates, with no two subjects alike. The target is a time per "
-        "subject that does not grow.\n\n" + table(["Subjects", "Time", "Per subject"], rows)
+        f"{n:,} subjects with five items of five levels and one covariate: 35 parameters, with "
+        "standard errors.\n\n" + table(["Method", "Time", "Iterations", "Largest z"], rows)
+    )
+
+
+def against_polycor(n: int, p: int) -> str:
+    items = questionnaire(n, p, 6)[0].astype(float)
+    ours, theirs = time_python(lambda: polychoric(items)), time_r(POLYCOR, budget=0, items=items)
+    gap = np.abs(ours.value.corr.to_numpy()[np.triu_indices(p, 1)] - theirs.value).max()
+    rows = [
+        ["`polychoric`, with standard errors", seconds(ours.seconds), None],
+        [
+            "R: `polycor::polychor` for each pair",
+            seconds(theirs.seconds),
+            theirs.seconds / ours.seconds,
+        ],
+    ]
+    return (
+        f"Polychoric correlations of {p} items of six levels in {n:,} rows, which differ between "
+        f"the two by at most {number(gap)}.\n\n"
+        + table(["Estimate", "Time", "Ratio to ours"], rows)
+    )
+
+
+def coverage(replicates: int, n: int = 300) -> str:
+    covered: dict[str, list[np.ndarray]] = {"ml": [], "pairwise": []}
+    for seed in range(replicates):
+        y, x, truth = questionnaire(n, 3, 4, seed + 1)
+        model = MultivariateOrderedProbit(y, x)
+        for method, hits in covered.items():
+            limits = model.fit(method, progress=False).conf_int().to_numpy()
+            hits.append((limits[:, 0] < truth) & (truth < limits[:, 1]))
+    rows = [
+        [method, *(f"{part.mean():.1%}" for part in np.hsplit(np.array(hits), [3, 12]))]
+        for method, hits in covered.items()
+    ]
+    return (
+        f"How often 95% intervals cover the truth, in {replicates} samples of {n} subjects with "
+        "three items of four levels.\n\n"
+        + table(["Method", "Coefficients", "Thresholds", "Correlations"], rows)
     )
 
 
@@ -144,4 +213,5 @@ def _once(fit: Callable[[], ProbitResults]) -> tuple[ProbitResults, float]:
 
 def run() -> str:
     parts = [against_r(), eight_dimensions(1000, 200), growth([1000, 4000, 16_000, 64_000])]
+    parts += [ordered_items(2000), against_polycor(2800, 25), coverage(200)]
     return "\n\n".join(["## Multivariate probit models", *parts])
