@@ -9,9 +9,10 @@ from orthants._core.algorithm import Algorithm
 from orthants._core.errors import own_errstate
 from orthants._core.problem import Estimate, Problem, Request
 from orthants._dispatch.batch import run
-from orthants._dispatch.solve import engine_of, solve, solve_at_once
+from orthants._dispatch.short import solve_at_once
+from orthants._dispatch.solve import engine_of, solve
 from orthants._input.arguments import RoundedProblem, Standardised
-from orthants._input.controls import read_controls
+from orthants._input.controls import read_controls, read_tolerances
 
 # algorithm, log, complement, abseps, releps, maxpts, seed, return_error, n_jobs and progress. A
 # plain tuple, since a named one would add a tenth to the time of a small call.
@@ -35,12 +36,17 @@ def at_once(
     given: Standardised, controls: Controls, derivatives: bool
 ) -> tuple[Probability, Any] | None:
     """The short route of a plain, small call: its result and its stacked derivatives."""
-    try:
-        if given.shape or controls != _DEFAULTS or type(given.problem) is RoundedProblem:
-            return None
-    except ValueError:  # an array among the controls, which their reader explains
+    if given.shape or type(given.problem) is RoundedProblem:
         return None
-    answer = solve_at_once(given.problem, derivatives)
+    abseps = releps = 0.0
+    try:
+        if controls != _DEFAULTS:
+            if controls[:3] != _DEFAULTS[:3] or controls[5:] != _DEFAULTS[5:]:
+                return None
+            abseps, releps = read_tolerances(*controls[3:5])
+    except ValueError:  # a fault among the controls, which their reader explains
+        return None
+    answer = solve_at_once(given.problem, derivatives, abseps, releps)
     return answer and (Probability(answer[0], answer[1], NORMAL_COMPLETION, answer[2]), answer[3])
 
 

@@ -59,8 +59,11 @@ class Engine:
     def solve(self, problem: Problem, algorithm: Any, request: Request) -> Estimate:
         raise NotImplementedError
 
-    def solve_at_once(self, problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
-        """The value and error that `solve` gives one small row by default, if that is quick.
+    @staticmethod
+    def solve_at_once(
+        problem: Problem, slopes: Floats | None, abseps: float, releps: float, most_work: float
+    ) -> tuple[float, float] | None:
+        """The value and error that `solve` gives one small row, if its `work` is within bounds.
 
         `slopes`, if given, are zeros to receive `d_lower`, `d_upper` and `d_corr`, stacked.
         """
@@ -93,6 +96,7 @@ class Engine:
         """For one row, the probability under any factor on all its limits, if that is in reach.
 
         The curve gives probabilities, complements, slopes, and errors of the smaller of the two.
+        Under `request.complement`, its small complements should keep their digits.
         """
         raise NotImplementedError
 

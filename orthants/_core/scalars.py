@@ -7,6 +7,8 @@ from typing import Any
 
 def _as_float(value: Any) -> float:
     """The one number that `value` holds (R has no scalars, only vectors of length one), or NaN."""
+    if type(value) is float:
+        return value
     try:
         if not isinstance(value, str | bytes) and hasattr(value, "__len__"):
             (value,) = value.flat if hasattr(value, "flat") else value

@@ -16,6 +16,9 @@ from orthants._dispatch.blocks import block_labels
 _MOST_WORK = 1e11
 _ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
 _LONG_T_SHARE = 1 / 4  # of the allowed work, that the normal of an engine `worth_a_long_t` may need
+# Past these, one row's bookkeeping no longer shows, and a second thread may help.
+_SHORT_WORK, _SHORT_DIMENSION = 3e5, 10
+_ASKING = Request(), Request(derivatives=True)
 _QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
 
 
@@ -32,6 +35,12 @@ class _Rival(NamedTuple):
     over_radius: bool
 
 
+class _ShortCut(NamedTuple):
+    cheaper: tuple[Engine, ...]  # which must decline first
+    engine: Engine
+    most_work: float  # past it, others may bid
+
+
 def takes(engine: Engine, problem: Problem) -> bool:
     """Whether an engine needs no quadrature over the radius for this problem."""
     if problem.df is None:
@@ -45,35 +54,36 @@ class Chooser:
         self._exact = [engine for engine in competing if not engine.samples]
         (self.sampler,) = (engine for engine in competing if engine.samples)
         self._rivals = cache(self._find_rivals)
-        self.unrivalled = cache(self._find_unrivalled)
+        self._short_cuts = cache(self._find_short_cut)
 
     def choose(self, problem: Problem, request: Request) -> Sequence[Choice]:
         """The rows that each engine gets."""
         allowed = _work_allowed(request)
         rivals = self._rivals_for(problem, request)
         trying = bool(request.abseps or request.releps)
-        trivial = self.sampler.least_work(problem.dimension) / _ATTEMPT_SHARE
+        trivial = self._trivial_work(problem.dimension)
         if len(rivals) == 1 and rivals[0].most <= min(
             trivial if trying else allowed, request.memory
         ):
             return [Choice(slice(None), rivals[0].engine)]
-        work, winner = self._bids(problem, request, allowed)
+        work, winner, dearest = self._bids(problem, request, allowed)
         engines: list[Engine | None] = [rival.engine for rival in rivals]
-        if problem.df is not None and work.max() > _QUADRATURE_WORK:
+        if problem.df is not None and dearest > _QUADRATURE_WORK:
             by_blocks = self._work_by_blocks(problem, request, allowed)
             winner = np.where(by_blocks < work, len(engines), winner)
             work = np.minimum(work, by_blocks)
             engines.append(None)
-        if (cap := WORK_CAP.get()) and not cap.sample_beyond and work.max() > allowed:
+            dearest = work.max()
+        if (cap := WORK_CAP.get()) and not cap.sample_beyond and dearest > allowed:
             raise BeyondCap
-        if len(work) == 1 and work[0] > allowed:
+        if len(work) == 1 and dearest > allowed:
             return [Choice(slice(None), self.sampler)]
-        if len(work) == 1 and not (trying and work[0] > trivial):
+        if len(work) == 1 and not (trying and dearest > trivial):
             return [Choice(slice(None), engines[winner[0]])]
 
         work = np.broadcast_to(work, len(problem))
         attempted = np.zeros(len(problem), bool)
-        if trying and work.max() > trivial:
+        if trying and dearest > trivial:
             attempted = self.sampler.work(problem, request, inf) < _ATTEMPT_SHARE * work
         codes = np.where(work <= allowed, 2 * np.asarray(winner) + attempted, 2 * len(engines))
         engines.append(self.sampler)
@@ -109,13 +119,41 @@ class Chooser:
         hopeful = (rival for rival in rivals if rival.least <= ceiling and rival.least < inf)
         return tuple(sorted(hopeful, key=lambda rival: rival.least))
 
-    def _find_unrivalled(self, p: int, student: bool, derivatives: bool) -> Engine | None:
-        """The engine that `choose` gives every such problem without a tolerance, if any."""
-        first, *others = self._rivals(p, False, student, False, derivatives)
-        return None if others or first.over_radius or first.most > AFFORDABLE_WORK else first.engine
+    def choose_at_once(
+        self, problem: Problem, derivatives: bool, tolerant: bool
+    ) -> tuple[Engine, float] | None:
+        """The engine that `choose` gives a one-row problem, if its work is within the number."""
+        cut = self._short_cuts(problem.dimension, problem.df is not None, derivatives, tolerant)
+        if cut is None:
+            return None
+        for engine in cut.cheaper:
+            if engine.work(problem, _ASKING[derivatives], inf)[0] < inf:
+                return None
+        return cut.engine, cut.most_work
 
-    def _bids(self, problem: Problem, request: Request, allowed: float) -> tuple[Floats, Any]:
-        """Each row's least work, and which rival bids it. One entry may stand for all rows."""
+    def _find_short_cut(
+        self, p: int, student: bool, derivatives: bool, tolerant: bool
+    ) -> _ShortCut | None:
+        rivals = self._rivals(p, False, student, False, derivatives)
+        for k, rival in enumerate(rivals):
+            if rival.most < inf and not rival.over_radius:  # it takes every problem
+                most = min([_SHORT_WORK, *(later.least for later in rivals[k + 1 :])])
+                most = min(most, self._trivial_work(p)) if tolerant else most
+                cheaper = tuple(earlier.engine for earlier in rivals[:k])
+                return _ShortCut(cheaper, rival.engine, most) if p <= _SHORT_DIMENSION else None
+        return None
+
+    def _trivial_work(self, p: int) -> float:
+        """Exact work that sampling could not undercut."""
+        return self.sampler.least_work(p) / _ATTEMPT_SHARE
+
+    def _bids(
+        self, problem: Problem, request: Request, allowed: float
+    ) -> tuple[Floats, Any, float]:
+        """Each row's least work, which rival bids it, and the most of any row.
+
+        One entry may stand for all rows.
+        """
         winner: Any = [0]
         work, dearest = _NO_BID, inf
         for k, rival in enumerate(self._rivals_for(problem, request)):
@@ -128,12 +166,12 @@ class Chooser:
                 bid = rival.engine.work(problem, request, enough)
             if len(bid) == len(work) == 1:
                 if bid[0] < dearest:
-                    work, winner, dearest = bid, [k], bid[0]
+                    work, winner, dearest = bid, [k], bid.item()
             else:  # a row's choice must not depend on whether its neighbours let this rival bid
                 better = (bid < work) & (rival.least < work)
                 work, winner = np.where(better, bid, work), np.where(better, k, winner)
                 dearest = work.max()
-        return work, winner
+        return work, winner, dearest
 
     def _work_by_blocks(self, problem: Problem, request: Request, allowed: float) -> Floats:
         """For each row of a t, the work of its independent blocks over the radius."""

@@ -64,27 +64,6 @@ def engine_of(algorithm: Algorithm) -> Engine | None:
     return _ENGINES.get(type(algorithm))
 
 
-def solve_at_once(
-    problem: Problem, derivatives: bool
-) -> tuple[float, float, Algorithm, Any] | None:
-    """What `solve` gives by default, for one row so small that getting there costs the most.
-
-    That is the value, its error, the algorithm and, if wanted, the stacked derivatives.
-    """
-    n, p = problem.lower.shape
-    corr, df = problem.corr, problem.df
-    if n > 1 or isinstance(corr, Band):
-        return None
-    if df is not None and (problem.delta is not None or df.item() == np.inf):
-        return None
-    engine = CHOOSER.unrivalled(p, df is not None, derivatives) if p > 1 else UNIVARIATE
-    if engine is None or not is_simple(problem, corr if df is None else None):
-        return None
-    slopes = np.zeros((p + 2, p)) if derivatives else None
-    answer = engine.solve_at_once(problem, slopes)
-    return answer and (answer[0], answer[1], DIRECT, slopes)
-
-
 def _solve_by_family(problem: Problem, request: Request, algorithm: Algorithm) -> Estimate:
     """Normal, central t and non-central t rows go their own ways."""
     assert problem.df is not None

@@ -35,11 +35,12 @@ def read_controls(
         return AUTOMATIC, request
 
     chosen: Any = AUTOMATIC if algorithm is None else _read_algorithm(algorithm)
+    request.abseps, request.releps = read_tolerances(abseps, releps)
     given: dict[str, Any] = {}
     if abseps is not None:
-        given["abseps"] = request.abseps = real_number("abseps", abseps, 0)
+        given["abseps"] = request.abseps
     if releps is not None:
-        given["releps"] = request.releps = real_number("releps", releps, 0)
+        given["releps"] = request.releps
     if maxpts is not None:
         given["maxpts"] = whole_number("maxpts", maxpts, 1)
     if fields := {name: value for name, value in given.items() if hasattr(chosen, name)}:
@@ -49,6 +50,13 @@ def read_controls(
     if log:  # an absolute error of the logarithm is a relative one of the probability
         request.abseps, request.releps = 0.0, max(request.abseps, request.releps)
     return chosen, request
+
+
+def read_tolerances(abseps: Any, releps: Any) -> tuple[float, float]:
+    return (
+        0.0 if abseps is None else real_number("abseps", abseps, 0),
+        0.0 if releps is None else real_number("releps", releps, 0),
+    )
 
 
 def _read_algorithm(algorithm: Algorithm | str) -> Algorithm:

@@ -5,7 +5,7 @@ import pytest
 from numpy import inf
 from scipy import linalg, stats
 
-from orthants import TVPACK, GenzBretz, Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
+from orthants import TVPACK, AllPairs, GenzBretz, Sweep, Tree, pmvnorm, pmvnorm_grad, pmvt
 from tests import truth
 from tests.close import near
 
@@ -25,17 +25,19 @@ def chain(p):
         (chain(5), -inf, Tree),
         (chain(60), -1, Tree),
         (dense(16), -inf, Sweep),
-        (dense(16), -1, GenzBretz),
+        (dense(18), -1, GenzBretz),
         (dense(24), -inf, GenzBretz),
-        (truth.all_pairs(7) / 2, -1, Sweep),
-        (truth.all_pairs(10) / 2, -1, GenzBretz),
+        (dense(14), -1, Sweep),
+        (truth.all_pairs(10) / 2, -1, AllPairs),
+        (truth.all_pairs(6)[1:, 1:] / 2, -1, Sweep),
+        (truth.all_pairs(10)[1:, 1:] / 2, -1, GenzBretz),
     ],
 )
-def test_the_first_engine_that_fits(corr, lower, expected):
-    assert isinstance(pmvnorm(lower, 1, corr=corr, abseps=1e-3).algorithm, expected)
+def test_the_default_takes_the_exact_engine_with_least_work_or_else_samples(corr, lower, expected):
+    assert isinstance(pmvnorm(lower, 1, corr=corr, maxpts=4096).algorithm, expected)
 
 
-def test_keywords_never_pick_an_engine_but_override_its_fields():
+def test_keywords_override_the_fields_of_an_algorithm():
     assert pmvnorm(upper=1, corr=dense(6), maxpts=100, abseps=0.1).algorithm == Sweep()
     result = pmvnorm(upper=1, corr=dense(6), algorithm=GenzBretz(5000, 1e-9), abseps=0.01)
     assert result.algorithm == GenzBretz(5000, 0.01)
@@ -76,20 +78,21 @@ def test_the_default_always_gives_the_derivative_in_sigma():
     assert gradient.sigma == near(swept.sigma, abs=1e-13)
 
 
-@pytest.mark.parametrize("p", [1, 2, 3, 4, 5])
-def test_the_short_way_for_small_orthants_gives_the_bits_of_the_long_one(p):
+@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 6])
+def test_the_short_way_for_small_problems_gives_the_bits_of_the_long_one(p):
     rng = np.random.default_rng(p)
-    for _ in range(200):
+    for _ in range(100):
         root = rng.normal(size=(p, p + rng.integers(-(p > 1), 4))) * (rng.random((p, 1)) < 0.97)
         limit, side = (
             rng.normal(0, rng.choice([1, 8]), p),
-            rng.choice(4, p, p=[0.5, 0.4, 0.05, 0.05]),
+            rng.choice(4, p, p=[0.4, 0.3, 0.27, 0.03]),
         )
         lower = np.where(side % 3, limit, -np.inf)
         upper = limit + np.choose(side, [0, np.inf, 1, np.inf])
         df = rng.choice([0, 0, 0, 0, 4.5, 30])
-        short = pmvt(lower, upper, df=df, sigma=root @ root.T)
-        long = pmvt(lower, upper, df=df, sigma=root @ root.T, progress=False)
+        asked = rng.choice([{}, {"abseps": 1e-5}, {"releps": 1e-4}])
+        short = pmvt(lower, upper, df=df, sigma=root @ root.T, **asked)
+        long = pmvt(lower, upper, df=df, sigma=root @ root.T, progress=False, **asked)
         assert (short, short.error, short.algorithm) == (long, long.error, long.algorithm)
         short = pmvnorm(lower, upper, sigma=root @ root.T)
         long = pmvnorm(lower, upper, sigma=root @ root.T, progress=False)

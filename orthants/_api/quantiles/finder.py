@@ -53,7 +53,7 @@ class Finder:
         # Few tolerances, so that levels share a curve. A thin tail needs all that a curve has.
         loose = asked and level.tail >= _THIN_TAIL
         tolerance = 16.0 ** math.floor(math.log(asked * level.tail / 4, 16)) if loose else 0.0
-        kind = _CurveKind(tolerance, request.complement)
+        kind = _CurveKind(tolerance, request.complement and level.tail < _THIN_TAIL)
         if route.curve_by and self._curve(route, kind, start) is not None:
             self.used = (
                 self._algorithm if engine_of(self._algorithm) else route.curve_by.algorithm()

@@ -18,7 +18,7 @@ from orthants._numerics.simd import prefer_vector_builds
 
 prefer_vector_builds(__path__)
 
-from orthants.engines.sweep import _methods  # noqa: E402
+from orthants.engines.sweep import _methods, _scaling  # noqa: E402
 
 _LEAST_WORK_PER_VARIABLE = 4e3
 
@@ -69,8 +69,7 @@ class SweepEngine(Engine):
             better = self.dispatcher.over_radius(problem.take(rows), request, Sweep())
             _methods.keep_better(estimate, rows, better)
 
-    def solve_at_once(self, problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
-        return _methods.first_answer(problem, slopes)
+    solve_at_once = staticmethod(_methods.first_answer)
 
     def least_work(self, dimension: int) -> float:
         return _LEAST_WORK_PER_VARIABLE * dimension
@@ -82,7 +81,7 @@ class SweepEngine(Engine):
         return _methods.work(problem, request, enough)
 
     def curve(self, problem: Problem, request: Request) -> Curve | None:
-        return _methods.scaling_curve(problem, request)
+        return _scaling.scaling_curve(problem, request, self.dispatcher.solve)
 
 
 class TvpackEngine(SweepEngine):

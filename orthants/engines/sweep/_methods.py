@@ -8,12 +8,13 @@ import numpy as np
 from orthants._core.errors import LimitError
 from orthants._core.memory import check_memory
 from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
+from orthants.engines.sweep._box import box_costs, sweep_boxes, sweep_small_box
 from orthants.engines.sweep._curve import Curve
 from orthants.engines.sweep._orthant import orthant_costs, sweep_orthants, sweep_small_orthant
 from orthants.engines.sweep._paths import polyhedron_costs, sweep_polyhedra
 from orthants.engines.sweep._plane import sweep_one_plane, sweep_planes
 from orthants.engines.sweep._ridge import check_by_ridge
-from orthants.engines.sweep._verdict import rows_short_of
+from orthants.engines.sweep._verdict import is_final, rows_short_of
 from orthants.engines.sweep._workers import Workers
 
 WORK_LIMIT = 1e12  # a unit is a nanosecond or two
@@ -37,31 +38,40 @@ def most_work(p: int) -> float:
 
 def work(problem: Problem, request: Request, enough: float) -> Floats:
     """Each row's work, counted no further than `enough`; infinite if past the memory limit."""
-    counted, size = _costs(problem, request, enough)
-    counted[size > request.memory] = np.inf
-    return counted
-
-
-def _costs(problem: Problem, request: Request, enough: float) -> Floats:
     costs = np.empty((2, len(problem)))
-    scaling = problem.df is not None
-    orthant_costs(problem, _tolerance(request), Curve(False) if scaling else None, costs)
-    if costs.max() == np.inf:
-        workers = Workers(request, 0)
+    if _count_general_rows(problem, request, enough, costs):
+        costs[0, costs[1] > request.memory] = np.inf
+    return costs[0]
+
+
+def _count_general_rows(problem: Problem, request: Request, enough: float, costs: Floats) -> int:
+    """Fill in each row's work and bytes, and count those that only the general sweep takes."""
+    left = orthant_costs(problem, request, costs) and box_costs(problem, request, costs)
+    if left:
+        workers, scaling = Workers(request, 0), problem.df is not None
         polyhedron_costs(problem, workers, _tolerance(request), scaling, True, enough, costs)
-    return costs
+    return left
+
+
+def general_work(problem: Problem, request: Request, scaling: bool, enough: float) -> Floats:
+    """As `work`, without the box kernel."""
+    costs = np.empty((2, len(problem)))
+    if orthant_costs(problem, request, costs):
+        polyhedron_costs(problem, Workers(request, 0), 0, scaling, True, enough, costs)
+    return np.where(1.5 * costs[1] > request.memory, np.inf, costs[0])
 
 
 def _tolerance(request: Request) -> float:
     return max(request.abseps, request.releps)
 
 
-def _workers(problem: Problem, request: Request) -> Workers:
+def workers_for(problem: Problem, request: Request) -> Workers:
     """Refuse a problem that is past a limit."""
     p = problem.dimension
     if most_work(p) <= min(request.memory, 1e9):
         return Workers(request, 0)
-    counted, size = _costs(problem, request, WORK_LIMIT)
+    counted, size = costs = np.empty((2, len(problem)))
+    _count_general_rows(problem, request, WORK_LIMIT, costs)
     if counted.max() > WORK_LIMIT:
         raise LimitError(
             f"the sweep over these {p} dimensions needs more than its limit of {WORK_LIMIT:g} "
@@ -82,17 +92,21 @@ def _final_errors(p: int, normal: bool, plane: bool) -> tuple[float, float]:
     return _ORTHANT_ABSOLUTE * p if normal else _ABSOLUTE, _RELATIVE
 
 
-def first_answer(problem: Problem, slopes: Floats | None) -> tuple[float, float] | None:
-    """`solve`'s value and error for one small row, if its first method settles them."""
+def first_answer(
+    problem: Problem, slopes: Floats | None, abseps: float, releps: float, most_work: float
+) -> tuple[float, float] | None:
+    """`solve`'s value and error for one small row, if the quick methods settle them."""
     normal, plane = problem.df is None, _is_plane(problem, slopes is not None)
     if plane:
-        value, error = answer = sweep_one_plane(problem)
+        answer = sweep_one_plane(problem)
     else:
-        value, error = answer = sweep_small_orthant(
-            problem, None if normal else Curve(False), slopes
-        )
-    absolute, relative = _final_errors(problem.dimension, normal, plane)
-    return answer if error <= absolute and error <= relative * value else None
+        answer = sweep_small_orthant(problem, slopes, max(abseps, releps), most_work)
+    if is_final(*answer, *_final_errors(problem.dimension, normal, plane), abseps, releps):
+        return answer
+    value, error = sweep_small_box(problem, slopes, abseps, releps, most_work)
+    better = not error * answer[0] > answer[1] * value
+    final = better and is_final(value, error, _ABSOLUTE, _RELATIVE, abseps, releps)
+    return (value, error) if final else None
 
 
 def solve(problem: Problem, request: Request) -> Estimate:
@@ -100,7 +114,7 @@ def solve(problem: Problem, request: Request) -> Estimate:
     n, p = problem.lower.shape
     estimate = blank_estimate(n, p, request.derivatives)
     curve = None if problem.df is None else Curve(False)
-    workers, tolerance = _workers(problem, request), _tolerance(request)
+    workers, tolerance = workers_for(problem, request), _tolerance(request)
     plane = _is_plane(problem, request.derivatives)
     if plane:
         sweep_planes(problem, estimate)
@@ -114,6 +128,14 @@ def solve(problem: Problem, request: Request) -> Estimate:
         return estimate
 
     relative = max(relative, _RELATIVE)
+    if answered := sweep_boxes(
+        problem, estimate, imprecise, workers, request.abseps, request.releps
+    ):
+        short = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
+        imprecise = sorted(set(imprecise).difference(answered).union(short))
+        if not imprecise:
+            return estimate
+
     ambiguous = np.zeros(n, bool)
     for tolerance, variant, narrow in _retries(_tolerance(request), curve is None):
         rows = _worth_trying(problem, request, estimate, imprecise, narrow)
@@ -186,9 +208,9 @@ def keep_better(estimate: Estimate, rows: np.ndarray, other: Estimate) -> None:
     estimate.place(rows[better], other, better)
 
 
-def scaling_curve(problem: Problem, request: Request) -> Curve | None:
+def general_curve(problem: Problem, request: Request) -> Curve | None:
     """A one-row problem's probability under any factor on its limits; None if that is too steep."""
-    curve, workers = Curve(True), _workers(problem, request)
+    curve, workers = Curve(True), workers_for(problem, request)
     for method in (sweep_orthants, sweep_polyhedra):
         estimate = blank_estimate(1, problem.dimension, False)
         if method(problem, estimate, workers, _tolerance(request), curve):

@@ -1,7 +1,7 @@
 """The sweep for a well-conditioned orthant X <= h, at one exponential per set and not per face.
 
-The limits move as h - t v (see _translation.pyx). With f_S the density of the variables in S at their
-limits, the recursion reads
+The limits move as h - t v (see _translation.pyx). With f_S the density of the variables in S at
+their limits, equation (1) reads
     dG_S/dt = -(1 / f_S) sum over j outside S of v(j|S) f_(S+j) G_(S+j),
 so only f_S G_S is stored, with f_S taken relative to a factor that all sets share.
 
@@ -11,22 +11,19 @@ high bit: two such levels are in memory, and the blocks of a level can run at on
 
 import numpy as np
 
-cimport cython
 from libc.math cimport INFINITY, exp, fabs, sqrt
-from libc.stdint cimport uint32_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from orthants._numerics.buffers cimport doubles
 from orthants._numerics.lanes cimport (
-    WIDTH, cache_line, lane_sum, load, prefetch, splat, store, vec, vexp_in_range, vmax, vmin
+    WIDTH, lane_sum, load, prefetch, splat, store, vec, vexp_in_range, vmax, vmin
 )
-from orthants.engines.sweep._curve cimport Curve
 from orthants.engines.sweep._panel cimport (
     MOST_VECTORS, NODES, Rule, Step, integrate_panel, read_rule
 )
-from orthants.engines.sweep._rows cimport Effort, Row, decline, effort_for, first_row, next_row
-from orthants.engines.sweep._workers cimport Workers
-from orthants.engines.sweep._translation cimport MOST_FACES, MOST_PANELS, Given, Grid, Path, plan_path
+from orthants.engines.sweep._rows cimport DECLINED, decline, effort_for, first_row, next_row
+from orthants.engines.sweep._translation cimport MOST_FACES, MOST_PANELS, Given, Grid, plan_path
 
 cdef extern from *:
     int lowest_bit "__builtin_ctz"(unsigned bits) nogil
@@ -34,36 +31,24 @@ cdef extern from *:
 
 cdef enum:
     LOW_BITS = 8
-    STACK_DOUBLES = 8192  # enough for the problems so small that allocating would show
+    LIVE_IN_TAIL = 8  # the later panels serve very few sets
     AHEAD = 8 * NODES  # doubles between what is read and what is prefetched
 
+cdef object empty = np.empty
 cdef Rule rule
 read_rule(&rule)
 
 cdef double WORK_PER_PANEL = 28  # of a set, counting the panels on which it is dead
 
 
-cdef struct Stored:
-    uint32_t start  # of this set's panels in its block
-    unsigned char[2] live  # how many there are, of each grid
-
-
-cdef struct Plan:
-    Path path
-    int p, vectors, low, high
-    bint beyond_cache
-    Py_ssize_t block_size
-    double* curves
-    Stored* stored
-    double* block_error2
-    int* blocks  # in the order of work
-    int* slot  # of each block in `curves` and `stored`
-    int first_block  # of the level at work
-    Row* row
-    double* root_rates
+cdef struct Panels:
+    double[MOST_PANELS][NODES] density, rate
 
 
 cdef struct Block:
+    # One thread's scratch, too large for a small stack.
+    Panels panels
+    Given[LOW_BITS + 2] stack
     const Plan* plan
     double* curves[MOST_FACES]  # for each bit, the block that holds the set with that bit added
     Stored* stored[MOST_FACES]
@@ -79,9 +64,21 @@ cdef struct Children:
     int fewest
 
 
-cdef struct Panels:
-    cache_line start
-    double[MOST_PANELS][NODES] density, rate
+cdef inline void _condition_on_mean(const Plan* plan, const Given* old, int j, double per_sd,
+                                    Given* new) noexcept nogil:
+    """Multiply in the chance that limit j holds, and put j at its mean given that, both roughly."""
+    cdef double z = old.typical_limit[j] * per_sd, depth = max(-z, 0.0), mean
+    cdef int k
+    if z < 0:
+        mean = 0.75 * z - 0.25 * sqrt(z * z + 10.2)
+        new.share = old.share * -0.4 / mean
+    else:
+        mean = -0.8 * max(1 - 0.4 * z, 0.0)**2
+        new.share = old.share * (1 + 0.625 * mean)
+    new.depth2 = old.depth2 + depth * depth
+    for k in range(plan.vectors):
+        store(new.typical_limit + k * WIDTH, load(old.typical_limit + k * WIDTH)
+              - load(old.cov[j] + k * WIDTH) * (mean * per_sd))
 
 
 cdef inline void _condition(const Plan* plan, const Given* old, int j, Given* new) noexcept nogil:
@@ -92,16 +89,18 @@ cdef inline void _condition(const Plan* plan, const Given* old, int j, Given* ne
     cdef int i, k, at
     for k in range(plan.vectors):
         at = k * WIDTH
-        slope = load(column + at) * inverse
+        slope = load(column + at) / splat(column[j])  # exactly 1 at j, which so drops out
         store(new.limit + at, load(old.limit + at) - slope * h)
         store(new.velocity + at, load(old.velocity + at) - slope * v)
         for i in range(j):
-            store(new.cov[i] + at, load(old.cov[i] + at) - slope * column[i])
+            store(new.cov[i] + at, load(old.cov[i] + at) - slope * old.cov[i][j])
     new.norm = old.norm * 0.3989422804014327 * sqrt(inverse)
     new.distance2 = old.distance2 + h * h * inverse
     new.approach = old.approach + h * v * inverse
     new.speed2 = old.speed2 + v * v * inverse
     new.share = 0.5 * old.share
+    if plan.path.tail:
+        _condition_on_mean(plan, old, j, sqrt(inverse), new)
 
 
 cdef inline void _find_rates(const Children* children, const Grid* grid, int live, double c0,
@@ -176,7 +175,7 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     cdef Stored* mine = block.stored[0] + (members & ((1u << plan.low) - 1))
     cdef double* target = block.curves[0] + block.used
     cdef vec lead = splat(0.0), pace = splat(0.0), weight
-    cdef Panels panels
+    cdef Panels* panels = &block.panels
     cdef int k, live
     cdef Children children
     cdef Step step
@@ -188,7 +187,7 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     # G_S <= P(w . X <= w . h - t w . v | S), which tells when it is dead. The t starts centred.
     _find_children(block, members, 0, given.velocity, &children)
     cdef double c0 = -0.5 * given.distance2, c1 = -lane_sum(lead), speed2 = lane_sum(pace)
-    cdef double value = 0, peak = 0, error = 0, closest2 = given.distance2
+    cdef double value = 0, peak = 0, error = 0, closest2 = given.distance2, reach2, averaging
     if plan.path.student:
         c0 = c1 = closest2 = 0
     elif given.approach > 0:
@@ -196,14 +195,17 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
     if children.count == 0:
         value, c1, speed2, live = 1, 0, 0, plan.path.grids[0].count
     else:
-        live = _live_panels(&plan.path.grids[0], (plan.path.cut * sqrt(speed2) - c1) / speed2)
-    _find_rates(&children, &plan.path.grids[0], live, c0, c1, 0.5 * speed2, given.norm, &panels)
+        reach2 = plan.path.cut**2 * speed2 + (max(c1, 0.0)**2 if plan.path.tail else 0)
+        live = _live_panels(&plan.path.grids[0], (sqrt(reach2) - c1) / speed2)
+    _find_rates(&children, &plan.path.grids[0], live, c0, c1, 0.5 * speed2, given.norm, panels)
     for k in range(live - 1, -1, -1):
-        step = _integrate(&panels, k, value, target)
+        step = _integrate(panels, k, value, target)
         value += step.gain
         peak, error = max(peak, fabs(value)), error + step.error
     mine.start, mine.live[0] = block.used, live
     block.used += live * NODES
+    if plan.every_set != NULL:
+        plan.every_set[members] = value * given.norm * exp(c0)
     if members == 0 or (plan.row.d_lower != NULL and count_bits(members) <= 2):
         _record(plan, members, value * given.norm * exp(c0))
 
@@ -212,9 +214,9 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
         _find_children(block, members, 1, given.limit, &children)
         live = _live_panels(&plan.path.grids[1], plan.path.cut / sqrt(given.distance2))
         _find_rates(&children, &plan.path.grids[1], live, 0, 0, -0.5 * given.distance2, given.norm,
-                    &panels)
+                    panels)
         for k in range(live):
-            step = _integrate(&panels, k, value, target)
+            step = _integrate(panels, k, value, target)
             value += step.gain
             # Late errors meet a small density.
             step.error *= 1 / (1 + (0.125 * given.distance2 * plan.path.grids[1].ends[k]**2)**4)
@@ -224,8 +226,15 @@ cdef void _sweep_set(Block* block, unsigned members, const Given* given) noexcep
         mine.live[1], peak = live, 1
         block.used += live * NODES
 
-    error = (error + plan.path.rounding * peak + plan.path.neglected) * given.share
-    block.error2 += error * error * exp(-closest2)
+    if plan.path.tail:  # the outermost rate tells what was cut off
+        averaging = plan.path.averaging[count_bits(members)]
+        error = sqrt(averaging) * error + averaging * 0.1 * plan.path.rounding * peak
+        error += 0.1 * fabs(panels.rate[live - 1][15])
+        error *= given.share * exp(-0.5 * given.depth2) * plan.per_error
+        block.error2 += error * error
+    else:
+        error = (error + plan.path.rounding * peak + plan.path.neglected) * given.share
+        block.error2 += error * error * exp(-closest2)
 
 
 cdef void _record(const Plan* plan, unsigned members, double weighted) noexcept nogil:
@@ -259,12 +268,15 @@ cdef void _sweep_below(Block* block, unsigned members, int bits, Given* given) n
 
 cdef void _sweep_blocks(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     cdef const Plan* plan = <const Plan*> context
-    cdef Given[LOW_BITS + 2] stack
+    cdef void* scratch = malloc(sizeof(Block) + 64)
+    cdef Block* block = <Block*> (<size_t> scratch + 63 & ~(<size_t> 63))
     cdef Given* given
-    cdef Block block
     cdef int j, slot, high, turn
     cdef Py_ssize_t k
     for k in range(plan.first_block + first, plan.first_block + last):
+        if scratch == NULL:
+            plan.block_error2[k] = INFINITY
+            continue
         high = plan.blocks[k]
         block.plan, block.used, block.error2 = plan, 0, 0
         given, turn = <Given*> &plan.path.root, 0
@@ -273,53 +285,47 @@ cdef void _sweep_blocks(void* context, Py_ssize_t first, Py_ssize_t last) noexce
             block.curves[j] = plan.curves + slot * plan.block_size
             block.stored[j] = plan.stored + (<Py_ssize_t> slot << plan.low)
             if j >= plan.low and high >> (j - plan.low) & 1:
-                _condition(plan, given, j, stack + turn)
-                given, turn = stack + turn, 1 - turn
+                _condition(plan, given, j, block.stack + turn)
+                given, turn = block.stack + turn, 1 - turn
         if high == 0:
-            _copy(plan, given, stack)
-            given = stack
-        _sweep_below(&block, <unsigned> high << plan.low, plan.low, given)
+            _copy(plan, given, block.stack)
+            given = block.stack
+        _sweep_below(block, <unsigned> high << plan.low, plan.low, given)
         plan.block_error2[k] = block.error2
+    free(scratch)
 
 
 cdef void _copy(const Plan* plan, const Given* old, Given* new) noexcept nogil:
     cdef int i, k
     for k in range(plan.vectors * WIDTH):
         new.limit[k], new.velocity[k] = old.limit[k], old.velocity[k]
+        new.typical_limit[k] = old.typical_limit[k]
         for i in range(plan.low):
             new.cov[i][k] = old.cov[i][k]
     new.norm, new.share = old.norm, old.share
-    new.distance2 = new.approach = new.speed2 = 0
+    new.distance2 = new.approach = new.speed2 = new.depth2 = 0
 
 
-@cython.final
-cdef class _Orthant:
-    cdef Plan plan
-    cdef int slots
-    cdef double capacity
-    cdef object memory
-    cdef Curve curve
-
-    def __cinit__(self, int p, Curve curve):
-        cdef Plan* plan = &self.plan
-        cdef int level
-        cdef double blocks = 1
-        plan.p, plan.vectors = p, (p + WIDTH - 1) // WIDTH
-        plan.low = min(p, LOW_BITS)
-        plan.high, plan.beyond_cache = p - plan.low, p > 14
+cdef class Orthant:
+    def __cinit__(self, Curve curve):
         self.curve = curve
-        for level in range(plan.high // 2):
-            blocks = blocks * (plan.high - level) / (level + 1)
-        self.slots = 2 * <int> (blocks + 0.5) if plan.high else 1
 
     cdef bint prepare(self, Row* row, Effort effort) noexcept nogil:
         """Plan the row, or tell that it is not for this method."""
         cdef Plan* plan = &self.plan
+        cdef double blocks = 1
+        cdef int level, p = row.p
         if not plan_path(&plan.path, row, effort, self.curve):
             return False
+        plan.p, plan.vectors = p, (p + WIDTH - 1) // WIDTH
+        plan.low = min(p, LOW_BITS)
+        plan.high, plan.beyond_cache = p - plan.low, p > 14
+        for level in range(plan.high // 2):
+            blocks = blocks * (plan.high - level) / (level + 1)
+        self.slots = 2 * <int> (blocks + 0.5) if plan.high else 1
         if plan.path.student:
             plan.root_rates = &self.curve.rates[0][0]
-        plan.row = row
+        plan.row, plan.per_error = row, 1e100 if plan.path.tail else 1
         plan.block_size = (plan.path.grids[0].count + plan.path.grids[1].count) * NODES << plan.low
         return True
 
@@ -329,31 +335,32 @@ cdef class _Orthant:
         return 8.0 * (self.slots * (plan.block_size + (1 << plan.low)) + (2 << plan.high) + 8)
 
     cdef double work(self) noexcept nogil:
-        return WORK_PER_PANEL * (self.plan.block_size / NODES) * 2.0**self.plan.high
+        cdef const Path* path = &self.plan.path
+        cdef int panels = path.grids[0].count + path.grids[1].count
+        if path.tail:
+            panels = min(panels, LIVE_IN_TAIL)
+        return WORK_PER_PANEL * panels * 2.0**self.plan.p
 
-    cdef int _allocate(self, Workers workers) except -1 nogil:
-        cdef Py_ssize_t count = <Py_ssize_t> self.size() // 8
-        workers.allow(self.size())
-        with gil:
-            self.memory = None
-            self.memory = np.empty(count)  # NumPy asks for huge pages
-            self.use(doubles(self.memory, count), count)
-        return 0
-
-    cdef void use(self, double* memory, Py_ssize_t count) noexcept nogil:
+    cdef int _lay_out(self, Workers workers) except -1 nogil:
         cdef Plan* plan = &self.plan
-        self.capacity, plan.block_error2 = 8.0 * count, memory
+        cdef Py_ssize_t count = <Py_ssize_t> self.size() // 8
+        if self.size() > self.capacity:
+            workers.allow(self.size())
+            with gil:
+                self.memory, self.capacity = None, 0
+                self.memory = empty(count)  # NumPy asks for huge pages
+                self.capacity, plan.block_error2 = 8.0 * count, doubles(self.memory, count)
         plan.blocks = <int*> (plan.block_error2 + (1 << plan.high))
         plan.slot = plan.blocks + (1 << plan.high)
         plan.stored = <Stored*> (plan.slot + (1 << plan.high))
         plan.curves = <double*> (<size_t> (plan.stored + (self.slots << plan.low)) + 63 & ~63)
+        return 0
 
     cdef int sweep(self, Row* row, Workers workers) except -1 nogil:
         cdef Plan* plan = &self.plan
         cdef int level, high, count = 0, blocks = 1 << plan.high
         cdef double error2 = 0
-        if self.size() > self.capacity:
-            self._allocate(workers)
+        self._lay_out(workers)
         for level in range(plan.high, -1, -1):
             plan.first_block = count
             for high in range(blocks):
@@ -361,28 +368,31 @@ cdef class _Orthant:
                     plan.slot[high] = count - plan.first_block + level % 2 * (self.slots // 2)
                     plan.blocks[count] = high
                     count += 1
-            if workers is None:
-                _sweep_blocks(plan, 0, count - plan.first_block)
-            else:
-                workers.run(_sweep_blocks, plan, count - plan.first_block,
-                         self.work() * (count - plan.first_block) / blocks)
+            workers.run(_sweep_blocks, plan, count - plan.first_block,
+                        self.work() * (count - plan.first_block) / blocks)
         for high in range(blocks):
             error2 += plan.block_error2[high]
-        row.error[0], row.scale[0] = sqrt(error2) + 1.5e-15 * fabs(row.value[0]), 0
+        row.error[0], row.scale[0] = sqrt(error2) / plan.per_error, 0
+        row.error[0] += plan.path.shared_error * fabs(row.value[0])
         if plan.path.student:
             self.curve.finish(row, row.value[0], row.error[0])
         return 0
+
+    cdef int sweep_every_set(self, Row* row, double* values, Workers workers) except -1 nogil:
+        """Also give f_S G_S for every set. 0 if the row does not suit."""
+        if not self.prepare(row, effort_for(0)):
+            return 0
+        self.plan.every_set = values
+        self.sweep(row, workers)
+        return 1
 
 
 def sweep_orthants(problem, estimate, Workers workers, double tolerance, Curve curve):
     """Answer the rows that suit this method and decline the others. A t needs a `curve`."""
     cdef Row row = first_row(problem, estimate)
     cdef Py_ssize_t _, n = len(problem.lower)
-    cdef _Orthant orthant = _Orthant(min(row.p, MOST_FACES), curve)
+    cdef Orthant orthant = Orthant.__new__(Orthant, curve)
     cdef Effort effort = effort_for(tolerance)
-    cdef double[STACK_DOUBLES] on_stack
-    if row.p <= LOW_BITS:
-        orthant.use(on_stack, STACK_DOUBLES)
     with nogil:
         for _ in range(n):
             if orthant.prepare(&row, effort) and orthant.size() <= workers.memory:
@@ -392,35 +402,45 @@ def sweep_orthants(problem, estimate, Workers workers, double tolerance, Curve c
             next_row(&row)
 
 
-def sweep_small_orthant(problem, Curve curve, slopes):
-    """The value and error of one row that fits on the stack, or else a declined row's.
+def sweep_small_orthant(problem, slopes, double tolerance, double most_work):
+    """The value and error of one small row, which is declined past `most_work`.
 
     `slopes`, if given, are zeros to receive `d_lower`, `d_upper` and `d_corr`, one under another.
     """
     cdef Row row = first_row(problem, None)
-    cdef _Orthant orthant = _Orthant.__new__(_Orthant, min(row.p, LOW_BITS), curve)
-    cdef double[STACK_DOUBLES] on_stack
+    cdef int j
+    for j in range(row.p):
+        if row.width[j] < INFINITY:
+            return 0.0, DECLINED
+    cdef Orthant orthant = Orthant.__new__(Orthant, None if row.df == NULL else Curve(False))
     cdef double value, error, scale
     row.value, row.error, row.scale = &value, &error, &scale
     if slopes is not None:
         row.d_lower = doubles(slopes, (row.p + 2) * row.p)
         row.d_upper, row.d_corr = row.d_lower + row.p, row.d_lower + 2 * row.p
-    orthant.use(on_stack, STACK_DOUBLES)
     decline(&row)
-    if row.p <= LOW_BITS and orthant.prepare(&row, effort_for(0)) and orthant.size() <= orthant.capacity:
-        orthant.sweep(&row, None)
+    cdef Workers alone = Workers.__new__(Workers, None, 0)
+    if orthant.prepare(&row, effort_for(tolerance)) and orthant.work() <= most_work:
+        with nogil:
+            orthant.sweep(&row, alone)
     return min(value, 1.0), error
 
 
-def orthant_costs(problem, double tolerance, Curve curve, costs):
-    """Fill in each row's work and bytes, (2, n); infinite for a row that does not suit."""
+def orthant_costs(problem, request, costs):
+    """Fill in each row's work and bytes, (2, n), and count the rows that do not suit or fit.
+
+    Their costs are infinite.
+    """
     cdef Row row = first_row(problem, None)
-    cdef _Orthant orthant = _Orthant(min(row.p, MOST_FACES), curve)
-    cdef Py_ssize_t k, n = len(problem.lower)
+    cdef Orthant orthant = Orthant.__new__(Orthant, None if row.df == NULL else Curve(False))
+    cdef Effort effort = effort_for(max(request.abseps, request.releps))
+    cdef Py_ssize_t k, n = len(problem.lower), left = n
+    cdef double memory = request.memory
     cdef double* work = doubles(costs, 2 * n)
     cdef double* size = work + n
     for k in range(n):
         work[k] = size[k] = INFINITY
-        if orthant.prepare(&row, effort_for(tolerance)):
-            work[k], size[k] = orthant.work(), orthant.size()
+        if orthant.prepare(&row, effort) and orthant.size() <= memory:
+            work[k], size[k], left = orthant.work(), orthant.size(), left - 1
         next_row(&row)
+    return left

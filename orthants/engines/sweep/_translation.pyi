@@ -1,1 +1,1 @@
-# Used only by other kernels, through _tilt.pxd.
+# Used only by other kernels, through _translation.pxd.

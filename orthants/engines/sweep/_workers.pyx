@@ -1,5 +1,7 @@
 """What a sweep may use: threads, memory, and the caller's patience."""
 
+from libc.math cimport INFINITY
+
 from orthants._core.memory import check_memory
 
 cdef extern from "pthread.h" nogil:
@@ -61,6 +63,9 @@ cdef class Workers:
     """Work is counted in units of about a nanosecond; `expected` is its total, if known."""
 
     def __cinit__(self, request, double expected):
+        if request is None:  # for a problem too small to need any of this
+            self.threads, self.memory, self.next_tick = 1, INFINITY, INFINITY
+            return
         self.monitor, self.memory = request.monitor, request.memory
         self.threads = min(request.threads, MOST_THREADS)
         self.expected, self.next_tick = expected, TICK_WORK

@@ -1,7 +1,5 @@
 """The normal and the central t in one dimension, in closed form. Every algorithm ends here."""
 
-from math import inf
-
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
 from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
@@ -26,9 +24,9 @@ class UnivariateEngine(Engine):
     def solve_at_once(
         problem: Problem,
         slopes: Floats | None,
-        abseps: float = 0.0,
-        releps: float = 0.0,
-        most_work: float = inf,
+        abseps: float,
+        releps: float,
+        most_work: float,
     ) -> tuple[float, float] | None:
         if problem.df is None:
             return one_interval(problem, slopes)
