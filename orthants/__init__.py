@@ -7,6 +7,7 @@ from orthants._api.probabilities import ar_orthant, ma_orthant, orthant, pmvnorm
 from orthants._api.quantiles import Quantile, qmvnorm, qmvt
 from orthants._api.reconstruction import Cone, Reconstruction, reconstruct
 from orthants._api.results import Probability
+from orthants._api.student_gradient import StudentGradient, pmvt_grad
 from orthants._api.truncated_law import dtmvnorm, ptmvnorm
 from orthants._core.errors import AccuracyWarning, LimitError
 from orthants._core.memory import set_memory_limit
@@ -43,6 +44,7 @@ __all__ = [
     "Probability",
     "Quantile",
     "Reconstruction",
+    "StudentGradient",
     "Sweep",
     "Tree",
     "ar_orthant",
@@ -54,6 +56,7 @@ __all__ = [
     "pmvnorm",
     "pmvnorm_grad",
     "pmvt",
+    "pmvt_grad",
     "ptmvnorm",
     "qmvnorm",
     "qmvt",
