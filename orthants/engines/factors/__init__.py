@@ -22,7 +22,7 @@ from orthants.engines.factors.structure import SLACK, Structure  # noqa: E402
 
 _CHOSEN_FROM = 10  # a smaller matrix has no quick test, and the sweep can always afford it
 _ALWAYS_TAKEN = 6  # so few variables do not determine three factors
-_LEAST_WORK, _LEAST_WORK_PER_VARIABLE = 3e6, 1e4
+_LEAST_WORK = 1e7  # finding the structure takes much of this, and refusing a matrix very little
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,7 @@ class FactorsEngine(Engine):
         return self.dispatcher.solve(row, request.for_part())
 
     def least_work(self, dimension: int) -> float:
-        if dimension < _CHOSEN_FROM:
-            return inf
-        return _LEAST_WORK + _LEAST_WORK_PER_VARIABLE * dimension
+        return _LEAST_WORK if dimension >= _CHOSEN_FROM else inf
 
     def work(self, problem: Problem, request: Request, enough: float) -> Floats:
         structures = _structures(problem)
@@ -88,7 +86,7 @@ class FactorsEngine(Engine):
             request.monitor.tick()
             if structure := structures[row % len(structures)]:
                 work[row] = Row(structure, *limits, request).work(enough)
-        return np.maximum(work, self.least_work(problem.dimension))
+        return np.maximum(work, _LEAST_WORK)
 
 
 def _structures(problem: Problem) -> list[Structure | None]:

@@ -58,7 +58,7 @@ def _sum_over(nodes: Sum, rule: Rule, request: Request) -> tuple[Floats, Floats]
         own = np.pad(kept[start : start + real], (0, -real % _BATCH), mode="edge")
         points, weight = nodes.lattice.points(indices[own]), weights[own]
         weight[real:] = 0
-        depths = np.clip(rule.depth + rule.margin + 2 - nodes.falls[own], 10, 39)
+        depths = np.clip(rule.depth + rule.margin + 4 - nodes.falls[own], 10, 39)
         if rule.lift is None:
             lifts = -nodes.falls[own]
         else:  # the derivatives are still those of G

@@ -70,7 +70,7 @@ class Lattice:
     spacings: list[Floats]
 
     def nearest(self, points: Floats) -> Floats:
-        indices = np.linalg.solve(self.basis, (points - self.origin).T)
+        indices = np.linalg.solve(self.basis, (points - self.origin).T).astype(float)
         for axis, own in enumerate(self.positions):
             indices[axis] = np.interp(indices[axis], own, np.arange(len(own)))
         return indices.T.round()
@@ -106,7 +106,8 @@ def choose_frame(integrand: Integrand) -> Frame:
     best = Frame(basis, axes, [], smooth, _TYPICAL_STEP**-rank / abs(np.linalg.det(basis)))
 
     lengths = np.linalg.norm(loadings, axis=1) * ~integrand.present[:, 1]
-    directions, graded, crowds = np.zeros((0, rank)), [], []
+    directions, crowds = np.zeros((0, rank)), []
+    graded: list[Mask] = []
     while len(graded) < rank and (lengths * smooth).max() > _SHARP:
         sharpest = (lengths * smooth).argmax()
         direction = loadings[sharpest] / lengths[sharpest]

@@ -65,14 +65,15 @@ class Rule:
         self.tolerance = tolerance
         self._aliasing = log(3 * SHORTEST_VECTORS[rank] / tolerance)
         self.depth = log(3 / tolerance) + 1.5 * (rank - 1)  # to which nodes are visited
-        self.margin = 2 + log(blocks) + log(1 + (self.lift or 0)) / 2  # of each block, below that
+        # Each block is computed to this much more.
+        self.margin = log(blocks) + (0 if self.lift is None else 2 + log(1 + self.lift) / 2)
         self.work_per_node = _work_per_node(self.integrand, self.depth, self.lift)
 
     def most_nodes(self) -> float:
         """About as many as the rule has if the limits prune nothing, and spare it nothing."""
         rank, modes = self.integrand.rank, 1 if self.exits is None else len(self.exits)
         ball = _BALL[rank] * (2 * self.depth) ** (rank / 2)
-        ball *= min(modes, (1 + (self.lift or 0) / self.depth) ** (rank / 2))
+        ball *= min(modes, sqrt(1 + (self.lift or 0) / self.depth) ** rank)
         return ball * self.frame.density * (self._aliasing / 31) ** (rank / 2)
 
     def plan(self, allowed: float) -> tuple[float, float]:
@@ -80,7 +81,7 @@ class Rule:
         rank, most = self.integrand.rank, self.most_nodes()
         if most * self.work_per_node < _WORTH_A_PILOT:
             return 1.0, most
-        stretch = max((most / _PILOT_NODES) ** (1 / rank), _PILOT_STRETCH)
+        stretch = max(float((most / _PILOT_NODES) ** (1 / rank)), _PILOT_STRETCH)
         while True:
             pilot = self._sum(1.0, stretch, allowed / 10)
             nodes = np.count_nonzero(pilot.falls < self.depth)
@@ -161,10 +162,10 @@ class Rule:
 def _work_per_node(integrand: Integrand, depth: float, lift: float | None) -> float:
     """The kernel's count of tail probabilities, with its rule for the points along a pivot."""
     tails = (np.isfinite([integrand.lower, integrand.upper]) & integrand.present).sum(axis=0)
-    own_depth = 8 + depth / 2.5  # most nodes weigh little
+    own_depth = 6 + depth / 2.5  # most nodes weigh little
     span = 1.6 * sqrt(2 * own_depth) if lift is None else 2 * sqrt(2 * own_depth + lift)
     stiffness = 1 + np.square(integrand.slope).sum(axis=1)
     points = 0.33 * np.minimum(integrand.width[:, 0], span) * np.sqrt(own_depth * stiffness)
-    chains = 40 + (points + 0.2 * own_depth + 1) * (3 + 4 * tails[:, 1:].sum(axis=1))
-    work = 30 + float(np.where(integrand.present[:, 1], chains, 2 + 4 * tails[:, 0]).sum())
+    chains = 40 + (points + 0.2 * own_depth + 1) * (4 + 4.5 * tails[:, 1:].sum(axis=1))
+    work = 30 + float(np.where(integrand.present[:, 1], chains, 6 + 5 * tails[:, 0]).sum())
     return work if stiffness.max() < 1e6 else inf

@@ -100,7 +100,9 @@ def assemble(corr: Floats, loadings: Floats, blocks: list[Indices]) -> Structure
         model[a, b] = model[b, a] = model[a, b] + along[a] * along[b]
     slope = shared / unit
     departure = _measure(corr, model, unit / (1 + slope.max() * np.sqrt(2)))
-    return departure and Structure(members, kinds, sign, loadings, unit, slope, departure)
+    if departure is None:
+        return None
+    return Structure(members, kinds, sign, loadings, unit, slope, departure)
 
 
 def _links(members: Indices) -> tuple[Indices, Indices]:
