@@ -12,6 +12,7 @@ import numpy as np
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Engine
 from orthants._core.errors import LimitError
+from orthants._core.memory import check_memory
 from orthants._core.problem import Estimate, Floats, Problem, Request, gather
 from orthants._numerics.simd import prefer_vector_builds
 
@@ -23,6 +24,7 @@ from orthants.engines.factors.structure import SLACK, Structure  # noqa: E402
 _CHOSEN_FROM = 10  # a smaller matrix has no quick test, and the sweep can always afford it
 _ALWAYS_TAKEN = 6  # so few variables do not determine three factors
 _LEAST_WORK = 1e7  # finding the structure takes much of this, and refusing a matrix very little
+_SEARCH_BYTES = 64  # for each entry of the matrix
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class FactorsEngine(Engine):
     worth_a_long_t = True
 
     def solve(self, problem: Problem, algorithm: Factors, request: Request) -> Estimate:
+        needed = _SEARCH_BYTES * problem.dimension**2
+        check_memory(needed, request.memory, "the search for factors", "use fewer variables")
         structures = _structures(problem)
         if problem.dimension > _ALWAYS_TAKEN and not all(structures):
             raise ValueError(
@@ -76,7 +80,8 @@ class FactorsEngine(Engine):
         return _LEAST_WORK if dimension >= _CHOSEN_FROM else inf
 
     def work(self, problem: Problem, request: Request, enough: float) -> Floats:
-        structures = _structures(problem)
+        too_large = _SEARCH_BYTES * problem.dimension**2 > request.memory
+        structures = [] if too_large else _structures(problem)
         if not any(structures):
             return np.array([inf])
         from orthants.engines.factors.rows import Row

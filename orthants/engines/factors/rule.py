@@ -84,12 +84,12 @@ class Rule:
         stretch = max(float((most / _PILOT_NODES) ** (1 / rank)), _PILOT_STRETCH)
         while True:
             pilot = self._sum(1.0, stretch, allowed / 10)
-            nodes = np.count_nonzero(pilot.falls < self.depth)
+            nodes = float(np.count_nonzero(pilot.falls < self.depth))
             if nodes >= _FEWEST_PILOT_NODES or stretch == _PILOT_STRETCH:
                 break
             stretch = max(stretch / 2.5, _PILOT_STRETCH)
         share = self._share_needed(pilot)
-        nodes = max(nodes, 1) * stretch**rank * share ** ((rank - len(self.frame.graded)) / 2)
+        nodes = max(nodes, 1.0) * stretch**rank * share ** ((rank - len(self.frame.graded)) / 2)
         return share, nodes + 3 * rank * nodes ** (1 - 1 / rank)  # with the shell around them
 
     def integrate(self, share: float, allowed: float) -> tuple[Sum, float, float]:

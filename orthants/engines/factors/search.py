@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 from hashlib import sha256
+from itertools import combinations
 from threading import Lock
 
 import numpy as np
@@ -33,6 +34,11 @@ def structure_of(corr: Floats) -> Structure | None:
         if len(_known) > _REMEMBERED:
             _known.popitem(last=False)
     return structure
+
+
+def forget() -> None:
+    with _lock:
+        _known.clear()
 
 
 def _search(corr: Floats) -> Structure | None:
@@ -81,6 +87,29 @@ def _guesses(corr: Floats) -> Iterator[tuple[Floats, int]]:
             if np.count_nonzero(votes) > len(corr) ** 2 / 2:
                 yield (votes == 0) * abs(inverse), LARGEST_BLOCK
                 yield 1 / (1 + votes), LARGEST_BLOCK  # random walks have a few within blocks
+    if len(corr) in (6, 9):
+        yield from ((links, len(corr) // 3) for links in _three_equal_blocks(corr))
+
+
+def _three_equal_blocks(corr: Floats) -> Iterator[Floats]:
+    """Ones within the blocks A, B and C that make corr[A, B] corr[C, B]^-1 corr[C, A]
+    symmetric. With as many factors as a block has variables, no minor need vanish."""
+    p, size = len(corr), len(corr) // 3
+    choices = []
+    for mates in combinations(range(1, p), size - 1):
+        first, *rest = (i for i in range(1, p) if i not in mates)
+        for others in combinations(rest, size - 1):
+            choices.append([(0, *mates), (first, *others), [i for i in rest if i not in others]])
+    a, b, c = np.array(choices).swapaxes(0, 1)
+    ab, cb, ca = (corr[x[:, :, None], y[:, None, :]] for x, y in ((a, b), (c, b), (c, a)))
+    common = ab @ np.linalg.pinv(cb) @ ca
+    misses = abs(common - common.swapaxes(1, 2)).sum(axis=(1, 2))
+    regular = (np.linalg.cond(np.array([ab, cb, ca])) < 1e7).all(axis=0)
+    for choice in np.flatnonzero(regular & (misses < 1e3 * SLACK)):
+        links = np.zeros((p, p))
+        for block in choices[choice]:
+            links[np.ix_(block, block)] = 1
+        yield links
 
 
 def _vanishing_minors(corr: Floats, rank: int) -> Indices:

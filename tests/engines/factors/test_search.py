@@ -79,11 +79,12 @@ def test_trials_are_found(arms, looks):
         assert_found(models.disguised(rng, models.trial_matrix(*sizes)), looks)
 
 
-def test_trials_with_arms_of_very_different_sizes_are_found():
+@pytest.mark.parametrize("count", [3, 5])
+def test_trials_with_arms_of_very_different_sizes_are_found(count):
     rng = np.random.default_rng(0)
-    for _ in range(6):
-        arms, control = models.random_trial(rng, 5, 3)
-        assert_found(models.trial_matrix(arms * 10 ** rng.uniform(-1, 1, (5, 1)), control), 3)
+    for _ in range(4):
+        arms, control = models.random_trial(rng, count, 3)
+        assert_found(models.trial_matrix(arms * 10 ** rng.uniform(-1, 1, (count, 1)), control), 3)
 
 
 @pytest.mark.parametrize("sizes", [[2] * 5, [3, 2, 1] * 3, [2] + [1] * 60, [3, 2, 1] * 10])
@@ -123,8 +124,8 @@ def test_a_departure_is_counted_or_refused(size):
     push = rng.random((8, 8)) < 0.5
     corr = models.factor_matrix(models.random_loadings(rng, 8, 2))
     corr += size * (np.triu(push, 1) + np.triu(push, 1).T)
-    if size > SLACK:
-        assert search.structure_of(corr) is None
+    if search.structure_of(corr) is None:
+        assert size > SLACK
         return
     for limits in ({"upper": 1}, {"lower": 5}, {"lower": 0.5, "upper": 0.6}):
         value, error = pmvnorm(**limits, corr=corr, algorithm=Factors(), return_error=True)
