@@ -49,7 +49,7 @@ def evaluate_responses(formula: str, data: pd.DataFrame, context: Context) -> li
             if len(term.factors) == 1 and name in data.columns:
                 columns.append(data[name])
                 continue
-            if name.isidentifier() and name not in data and np.ndim(context.get(name)) == 0:
+            if name.isidentifier() and name not in data and np.ndim(context.get(name, 0)) == 0:
                 raise ValueError(
                     f"response {name!r} is not a column of data, whose first columns are "
                     f"{data.columns[:8].tolist()}"

@@ -9,6 +9,7 @@ from orthants.probit import (
     MultivariateProbit,
     ProbitWarning,
     _likelihood,
+    _start,
 )
 from tests.close import near
 from tests.probit.test_likelihood import differences
@@ -227,3 +228,11 @@ def test_a_distant_start_keeps_the_thresholds_in_order(survey):
     model = from_formula("a + b ~ 1", survey)
     fit = model.fit(start_params=[-4, 3, 3.001, -0.001, 0, -0.8])
     assert fit.llf == near(model.fit().llf, abs=1e-9)
+
+
+def test_the_start_is_the_independent_maximum_after_a_few_steps(survey, monkeypatch):
+    steps, original = [], _start.newton_step
+    monkeypatch.setattr(_start, "newton_step", lambda *a: steps.append(1) or original(*a))
+    fit = from_formula("a + b ~ x + arm", survey, structure="independent").fit()
+    assert fit.details["iterations"] == 0
+    assert len(steps) <= 7
