@@ -1,49 +1,55 @@
 """What the integrands do to a block of points. A quantity is BLOCK adjacent doubles."""
 
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec
 
 cdef enum:
     BLOCK = 32
+    VECTORS = BLOCK // WIDTH
     PANEL = 4  # rows that share one pass over the variables
+    TABULATED = 256  # components of the generating vector
 
 
 cdef struct Block:
-    const uint32_t* directions  # (dimensions, BLOCK + bits): see points.py
-    Py_ssize_t stride
-    const uint32_t* keys  # (dimensions, 4)
-    Py_ssize_t number
+    const uint32_t* generator
+    uint64_t key  # of the random shift
+    uint32_t[BLOCK] place  # each point's number with its bits reversed: a fraction of 2^32
+    bint halved  # see `Plan.symmetric`
     double* radius
     double* log_weight
     double* space  # the integrand's own
 
 
-cdef inline void uniforms(Block* block, Py_ssize_t dimension, double* out) noexcept nogil:
-    """One coordinate of the Sobol' points, under Owen's nested scrambling.
+cdef inline uint64_t mix(uint64_t key, uint64_t count) noexcept nogil:
+    """The count-th output of SplitMix64 from the state `key`."""
+    cdef uint64_t x = key + (count + 1) * 0x9E3779B97F4A7C15ULL
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ULL
+    x = (x ^ x >> 27) * 0x94D049BB133111EBULL
+    return x ^ x >> 31
 
-    With the bits reversed, sums and products carry only from coarse digits to fine ones, so a hash
-    of those operations is a nested scrambling (Laine and Karras 2011; Burley 2020).
+
+cdef inline double fraction(uint64_t bits) noexcept nogil:
+    return (bits >> 11) * (1.0 / 9007199254740992.0)
+
+
+cdef inline void coordinate(
+    Block* block, Py_ssize_t dimension, uint64_t key, int halved, double* out
+) noexcept nogil:
+    """One coordinate of a lattice under a random shift, folded by the tent map.
+
+    The fold makes a smooth integrand periodic, and puts each point's mirror image in the lattice.
     """
-    cdef const uint32_t* first = block.directions + dimension * block.stride
-    cdef const uint32_t* direction = first + <int> BLOCK
-    cdef const uint32_t* key = block.keys + 4 * dimension
-    cdef uint32_t x, offset = 0
-    cdef Py_ssize_t i, rest = block.number
-    while rest:
-        offset ^= direction[0] * <uint32_t> (rest & 1)
-        direction += 1
-        rest >>= 1
+    cdef uint32_t x, shift = <uint32_t> mix(key, dimension), step
+    cdef Py_ssize_t i
+    step = block.generator[dimension] if dimension < TABULATED else <uint32_t> mix(0, dimension) | 1
     for i in range(BLOCK):
-        x = first[i] ^ offset
-        x = ((x ^ x * key[0]) + key[1]) * key[2]
-        x ^= x * key[3]
-        x = x >> 16 | x << 16
-        x = (x >> 8 & 0x00FF00FFU) | (x & 0x00FF00FFU) << 8
-        x = (x >> 4 & 0x0F0F0F0FU) | (x & 0x0F0F0F0FU) << 4
-        x = (x >> 2 & 0x33333333U) | (x & 0x33333333U) << 2
-        x = (x >> 1 & 0x55555555U) | (x & 0x55555555U) << 1
-        out[i] = (<int32_t> (x >> 1) + 0.5) * (1.0 / 2147483648.0)
+        x = (block.place[i] >> halved) * step + shift
+        out[i] = (<int32_t> (x ^ (0U - (x >> 31))) + 0.5) * (1.0 / 2147483648.0)
+
+
+cdef inline void uniforms(Block* block, Py_ssize_t dimension, double* out) noexcept nogil:
+    coordinate(block, dimension, block.key, block.halved, out)
 
 
 cdef inline void fill(double* target, double value) noexcept nogil:
@@ -53,15 +59,12 @@ cdef inline void fill(double* target, double value) noexcept nogil:
 
 
 cdef inline void multiply_panel(
-    const double[:, ::1] matrix, Py_ssize_t first, Py_ssize_t columns, const double* z, double* out
+    const double** rows, Py_ssize_t columns, const double* z, double* out
 ) noexcept nogil:
-    """out = matrix[first : first + PANEL, :columns] @ z. The last row stands in for any beyond."""
-    cdef const double* rows[PANEL]
+    """out[k] = rows[k][:columns] @ z, for PANEL rows."""
     cdef vec[PANEL] left, right
     cdef vec z_left, z_right
     cdef Py_ssize_t pair, i, j, k
-    for k in range(PANEL):
-        rows[k] = &matrix[min(first + k, matrix.shape[0] - 1), 0]
     for pair in range(BLOCK // (2 * WIDTH)):
         i = pair * 2 * WIDTH
         for k in range(PANEL):

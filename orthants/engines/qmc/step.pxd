@@ -23,11 +23,10 @@ from orthants._numerics.lanes cimport (
     vmax,
     vmin,
 )
-from orthants.engines.qmc.block cimport BLOCK, Block, uniforms
+from orthants.engines.qmc.block cimport BLOCK, VECTORS, Block, uniforms
 from orthants.engines.qmc.quick_normal cimport quick_cdf, quick_quantile
 
 cdef enum:
-    VECTORS = BLOCK // WIDTH
     DEEP = 30  # standard deviations
 
 
@@ -63,7 +62,7 @@ cdef inline void take_step(
     Slopes* slopes,
 ) noexcept nogil:
     """`z` is NULL if nothing depends on it, and `slopes` if no derivatives are wanted."""
-    cdef vec zero = splat(0.0), one = splat(1.0), lower, upper, mass, x, tilt, gain
+    cdef vec zero = splat(0.0), one = splat(1.0), lower, upper, mass, x, move, gain
     cdef unsigned awkward = 0
     cdef Py_ssize_t v, i
     # Short loops over independent vectors let the processor overlap their long polynomials.
@@ -94,9 +93,9 @@ cdef inline void take_step(
         mass, gain, x = load(step.mass + i), zero, zero
         if z != NULL:
             x = load(step.x + i)
-            tilt = load(step.sign + i) * x
-            store(z + i, shift + tilt)
-            gain = -shift * (tilt + 0.5 * shift)
+            move = load(step.sign + i) * x
+            store(z + i, shift + move)
+            gain = -shift * (move + 0.5 * shift)
         if slopes != NULL:
             record_slopes(step, i, x, shift, z != NULL, slopes)
         if awkward:

@@ -1,15 +1,17 @@
 from collections.abc import Callable
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from orthants._core.problem import Floats
 
-def ordered_cholesky(
-    corr: Floats,
-    lower: Floats,
-    upper: Floats,
-    width: Floats,
-    leading: int,
-    tick: Callable[[], None],
-) -> tuple[NDArray[np.intp], Floats, Floats, NDArray[np.intp]]: ...
+class Ordering:
+    def __init__(self, p: int, tick: Callable[[], None]) -> None: ...
+    def arrays(
+        self,
+        corr: Floats,
+        lower: Floats,
+        upper: Floats,
+        width: Floats,
+        delta: Floats | None,
+        df: float,
+        leading: int,
+    ) -> tuple[Any, Any, Any, Any, Any, Any, Any, Any]: ...

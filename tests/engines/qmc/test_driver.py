@@ -7,13 +7,13 @@ from scipy import special, stats
 from orthants import AccuracyWarning, GenzBretz, LimitError, pmvnorm, pmvt, qmvnorm, qmvt
 from orthants._core.monitor import Monitor
 from orthants._core.problem import Request
-from orthants.engines.qmc import driver
-from orthants.engines.qmc.sample import Sample
+from orthants._dispatch.solve import engine_of
 from tests import cases, truth
 from tests.close import near
 from tests.engines.tilting.problems import one_row
 
 INF = np.inf
+ENGINE = engine_of(GenzBretz())
 DENSE = truth.random_correlation(np.random.default_rng(1), 20)
 LOADINGS = np.linspace(-0.6, 0.8, 12)
 ONE_FACTOR = truth.factor_correlation(LOADINGS)
@@ -27,19 +27,6 @@ def assert_close(result, value, within):
     """Twice a 99% bound, so that no case fails by chance."""
     assert result.error <= within
     assert abs(result - value) <= 2 * result.error + 1e-13 * abs(value)
-
-
-@pytest.fixture
-def evaluations(monkeypatch):
-    """The number of points that each growth of a sample adds."""
-    added, grow = [], Sample.grow
-
-    def counted(sample, scramblings, length, *rest):
-        added.append(scramblings * length - len(sample))
-        grow(sample, scramblings, length, *rest)
-
-    monkeypatch.setattr(Sample, "grow", counted)
-    return added
 
 
 @pytest.mark.parametrize("case", cases.of_groups("orthant", "box", "singular", "tail", "t"))
@@ -214,16 +201,16 @@ def test_unlikely_orthant_of_a_badly_scaled_matrix():
 
 @pytest.mark.parametrize("maxpts", [1, 2, 15, 17, 100, 511, 3000, 8192, 25000])
 @pytest.mark.parametrize("upper", [-1.0, 1.0, 2.2, 4.0])
-def test_maxpts_is_kept_and_the_error_is_honest(maxpts, upper, evaluations):
+def test_maxpts_is_kept_and_the_error_is_honest(maxpts, upper, efforts):
     result = pmvnorm(upper=upper, corr=ONE_FACTOR, algorithm=fixed(maxpts))
-    assert maxpts / 2 < sum(evaluations) <= maxpts
+    assert maxpts / 2 < efforts[-1].points <= maxpts
     assert abs(result - truth.one_factor(-INF, upper, LOADINGS)) <= 1.5 * result.error
 
 
-def test_stops_as_soon_as_the_accuracy_is_reached(evaluations):
+def test_stops_as_soon_as_the_accuracy_is_reached(efforts):
     loose = pmvnorm(upper=1.5, corr=DENSE, algorithm=GenzBretz(10**7, 1e-3))
     assert loose.error <= 1e-3
-    assert sum(evaluations) <= 8192
+    assert efforts[-1].points <= 8192
     tight = pmvnorm(upper=-1, corr=DENSE, algorithm=GenzBretz(10**7, 0, 1e-3))
     assert 1e-4 * tight < tight.error <= 1e-3 * tight
 
@@ -246,7 +233,7 @@ def test_frozen_solver_is_smooth(start, df):
     def problem(q):
         return one_row(-q, q, DENSE, df)
 
-    solve = driver.frozen(problem(start), fixed(4096), Request())
+    solve = ENGINE.on_fixed_points(problem(start), fixed(4096), Request())
     estimates = [solve(problem(start + 1e-3 * k)) for k in range(8)]
     values = np.array([e.value[0] * math.exp(e.scale[0]) for e in estimates])
     error = estimates[0].error[0] * math.exp(estimates[0].scale[0])
@@ -270,12 +257,12 @@ def test_closed_monitor_stops_the_threads():
     monitor = Monitor()
     monitor.close()
     with pytest.raises(KeyboardInterrupt):
-        driver.solve(one_row(-1, 1, DENSE), fixed(10**12), Request(monitor=monitor, threads=2))
+        ENGINE.solve(one_row(-1, 1, DENSE), fixed(10**12), Request(monitor=monitor, threads=2))
 
 
 def test_memory_is_checked_first():
     with pytest.raises(LimitError, match="GenzBretz in 20 dimensions"):
-        driver.solve(one_row(-1, 1, DENSE), GenzBretz(), Request(memory=1000))
+        ENGINE.solve(one_row(-1, 1, DENSE), GenzBretz(), Request(memory=1000))
 
 
 @pytest.mark.parametrize("delta", [1e10, 1e30, -1e200])

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from orthants._core.monitor import Monitor
-from orthants.engines.tilting import minimax_tilt, separate, tilt
+from orthants.engines.tilting import minimax_tilt, separate
 from tests import cases, truth
 from tests.close import near
 from tests.engines.tilting.problems import one_row
@@ -110,11 +110,9 @@ def test_box_out_of_reach():
     assert solved(one_row([-2, 0], [-1, 1], np.ones((2, 2))))[1].log_bound == -np.inf
 
 
-def test_failure_leaves_no_tilt(monkeypatch):
-    corr = [[1, 0.5], [0.5, 1]]
-    overflowing = solved(one_row(1e200, np.inf, corr))[1]
-    monkeypatch.setattr(tilt, "MOST_RADII", 0)
-    for found in overflowing, solved(one_row(1, 2, corr, df=3))[1]:
-        assert not found.converged
-        assert not found.shift.any()
-        assert found.log_bound >= 0
+@pytest.mark.parametrize("df", [None, 3])
+def test_failure_leaves_no_tilt(df):
+    found = solved(one_row(1e200, np.inf, [[1, 0.5], [0.5, 1]], df, df and -1e200))[1]
+    assert not found.converged
+    assert not found.shift.any()
+    assert found.log_bound >= 0

@@ -1,0 +1,16 @@
+from orthants._core.problem import Estimate, Floats, Problem, Request
+
+RIDGE: float
+
+def point_work(p: float) -> float: ...
+def first_round_work(p: float) -> float: ...
+
+class Sampler:
+    ridged: bool
+    abseps: float
+    releps: float
+    def __init__(self, p: int, request: Request, most_points: float, most_work: float) -> None: ...
+    def solve(
+        self, problem: Problem, estimate: Estimate, stakes: Floats | None = None
+    ) -> Floats: ...
+    def repeat(self, problem: Problem) -> tuple[tuple[float, float, float], float, bool]: ...
