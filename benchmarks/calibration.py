@@ -37,8 +37,9 @@ def run(share: float = 1.0) -> str:
     return "\n\n".join(
         [
             "## The error estimate",
-            f"Each of {problems:,} seeded problems goes to the default, and to every exact engine "
-            "that takes its matrix. The true values come from `tests/calibration`, in extended "
+            f"Each of {problems:,} seeded problems goes to the default, to `Sweep()`, and to "
+            "`Tree()` if that takes its matrix. The other exact engines get their own families "
+            "and a sample of the rest. The true values come from `tests/calibration`, in extended "
             "precision: quadrature over common factors, Plackett's reduction, and the divergence "
             "theorem for matrices of rank up to three. Errors are absolute.",
             _table("algorithm", by_algorithm),

@@ -19,7 +19,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for name in options.families or FAMILIES:
         count, algorithms = round(options.share * FAMILIES[name].count), options.algorithm
-        found = measure(name, count, algorithms or ALGORITHMS, options.first, abseps=options.abseps)
+        found = measure(name, count, algorithms, options.first, abseps=options.abseps)
         for algorithm, outcomes in found.items():
             if outcomes:
                 s = summarise(outcomes)

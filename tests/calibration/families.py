@@ -25,6 +25,7 @@ class Family(NamedTuple):
     draw: Callable[[np.random.Generator], Case]
     count: int  # in the full calibration
     well_conditioned: bool = False
+    meant_for: str = ""  # the engine whose structure it has
 
 
 def case(name, index):
@@ -278,9 +279,11 @@ FAMILIES = {
     "values near 1": Family(_factors(_moderate, _wide), 800, True),
     "dense": Family(_dense, 600, True),
     "chains": Family(_chain, 200, True),
-    "two factors": Family(_factors(partial(_moderate, count=2), _ordinary, (5, 9)), 400, True),
+    "two factors": Family(
+        _factors(partial(_moderate, count=2), _ordinary, (5, 9)), 400, True, "Factors"
+    ),
     "three factors": Family(
-        _factors(partial(_moderate, count=3, most=0.75), _ordinary, (7, 9)), 50, True
+        _factors(partial(_moderate, count=3, most=0.75), _ordinary, (7, 9)), 50, True, "Factors"
     ),
     "tails": Family(_factors(_moderate, _tail, (2, 8)), 1200),
     "narrow boxes": Family(_factors(_moderate, _narrow, (2, 7)), 1200),
@@ -298,8 +301,8 @@ FAMILIES = {
     "singular, tails": Family(partial(_singular, limits=[_tail, _narrow]), 400),
     "singular, tied limits": Family(_singular_ties, 800),
     "singular and nearly dependent": Family(_nearly_dependent, 800),
-    "all pairs": Family(_all_pairs, 200),
-    "contrasts": Family(_contrasts, 300),
+    "all pairs": Family(_all_pairs, 200, meant_for="AllPairs"),
+    "contrasts": Family(_contrasts, 300, meant_for="AllPairs GrandMean"),
     "t": Family(_factors(_moderate, _ordinary, (3, 7), student=True), 400, True),
     "t, far limits": Family(_factors(_moderate, _far, (3, 5), student=True), 100),
     "t, correlations near 1": Family(_factors(_near_one, _tied, (3, 6), student=True), 100),

@@ -69,15 +69,22 @@ def answer(case, algorithm, **controls):
         return orthants.pmvt(case.lower, case.upper, df=case.df, **controls)
 
 
-def measure(name, count, algorithms=ALGORITHMS, first=0, **controls):
+def _usual_algorithms(name, index, case):
+    """Engines for special structures are slow on other problems, and get a sample of those."""
+    if index % (8 if case.df == np.inf else 64) == 7:
+        return ALGORITHMS
+    return ["default", "Sweep", "Tree", *families.FAMILIES[name].meant_for.split()]
+
+
+def measure(name, count, algorithms=None, first=0, **controls):
     """For each algorithm, the outcomes of those of a family's problems that it takes."""
     cases = [families.case(name, first + k) for k in range(count)]
-    outcomes = {algorithm: [] for algorithm in algorithms}
+    outcomes = {algorithm: [] for algorithm in algorithms or ALGORITHMS}
     for k, (value, doubt) in enumerate(true_values(name, cases)):
         log = bool(0 < value < 1e-290)
         if log:
             value, doubt = np.log(value), doubt / value
-        for algorithm in algorithms:
+        for algorithm in algorithms or _usual_algorithms(name, first + k, cases[k]):
             general = algorithm in ("default", "Sweep")
             if not general and len(cases[k].sigma) < _LEAST_DIMENSION[algorithm]:
                 continue

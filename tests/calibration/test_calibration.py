@@ -9,7 +9,7 @@ from tests.calibration.measure import measure
 pytestmark = pytest.mark.skipif(not truth.AVAILABLE, reason="needs an extended long double")
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "one dimension"])
+@pytest.mark.parametrize("name", FAMILIES)
 def test_the_error_covers_the_truth(name):
     family = FAMILIES[name]
     found = measure(name, family.count // 25)
