@@ -72,7 +72,12 @@ def read_responses(
         given = [with_order(*pair, cautions) for pair in zip(given, names, strict=True)]
     else:
         given = [_with_numerals_as_levels(values) for values in given]
-    coded = code_responses(given, names, "separate" if ordered else None)
+    try:
+        coded = code_responses(given, names, "separate" if ordered else None)
+    except ValueError as refusal:
+        if ordered or "two-level" not in str(refusal):
+            raise
+        raise ValueError(f"{refusal}; if these are in an order, give it by ordered()") from None
     return {
         "ordered": ordered,
         "codes": coded.codes,

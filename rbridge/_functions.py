@@ -106,6 +106,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{f"rerouted_{name}": partial(_rerouted.quantile, name) for name in ("qmvnorm", "qmvt")},
     **{name: partial(_as_it_is, name) for name in ("rtmvnorm", "rtmvt", "set_memory_limit")},
     "pmvnorm_grad": partial(_fields, "pmvnorm_grad", orthants.Gradient._fields),
+    "pmvt_grad": partial(_fields, "pmvt_grad", orthants.StudentGradient._fields),
     "ar_orthant_grad": partial(_fields, "ar_orthant_grad", orthants.ChainGradient._fields),
     "mtmvnorm": partial(_fields, "mtmvnorm", ("tmean", "tvar")),
     "count_cones": _count_cones,

@@ -94,7 +94,11 @@ column_name <- function(written, value, data, name) {
   if (is.null(value)) return(NULL)
   column <- if (inherits(value, "formula")) all.vars(value) else value
   if (!is.character(column) || !isTRUE(column %in% names(data))) {
-    refuse(name, " must name one column of data, got ", deparse(written)[[1]])
+    refuse(
+      name, " must name one column of data, got ", deparse(written)[[1]], "; ",
+      if (ncol(data) == 1) "check the file's separator, since its only column is " else "it has ",
+      toString(names(data), width = 200)
+    )
   }
   column
 }

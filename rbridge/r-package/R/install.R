@@ -94,7 +94,8 @@ run_python <- function(python, arguments, failure, show = FALSE) {
     system2(python, shQuote(c("-I", arguments)), stdout = to, stderr = to)
   ))
   status <- if (show) output else c(attr(output, "status"), 0)[[1]]
-  if (status) refuse(paste(c(failure, if (!show) utils::tail(output, 15)), collapse = "\n"))
+  lines <- if (show) 0 else if (arguments[[1]] == "-c") 1 else 15 # a traceback ends in its cause
+  if (status) refuse(paste(c(failure, utils::tail(output, lines)), collapse = "\n"))
   output
 }
 

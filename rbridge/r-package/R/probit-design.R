@@ -114,7 +114,8 @@ occasion_places <- function(data, layout) {
   if (length(strange)) {
     column <- for_python(given[strange], "occasions")
     found <- python("find_occasions", list(column = column, known = words(layout$responses))) + 1
-    if (!all(found)) refuse("the occasion ", given[strange][!found][[1]], " is not in the model")
+    unknown <- given[strange][found == 0]
+    if (length(unknown)) refuse("the occasion ", unknown[[1]], " is not in the model")
     places[strange] <- found
   }
   places

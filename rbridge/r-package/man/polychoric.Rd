@@ -23,7 +23,7 @@ not be positive definite.
 }
 \examples{
 \dontshow{if (orthants:::is_bound()) withAutoprint(\{}
-polychoric(mtcars[c("cyl", "gear", "vs")])$corr
+polychoric(mtcars[c("cyl", "gear", "carb")])$corr
 polychoric(occupationalStatus)$corr
 \dontshow{\})}
 }

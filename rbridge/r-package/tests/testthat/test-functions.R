@@ -82,6 +82,21 @@ test_that("the gradient is labelled, and matches differences", {
   expect_equal(batch$value[["y"]], gradient$value)
 })
 
+test_that("the t's gradient is labelled, and matches differences", {
+  for (type in c("Kshirsagar", "shifted")) {
+    delta <- c(a = 0.5, b = 0)
+    gradient <- pmvt_grad(-1, 1:2, delta, 5, sigma = half(2), type = type)
+    expect_named(gradient, c("value", "lower", "upper", "delta", "df", "sigma"))
+    expect_named(gradient$delta, c("a", "b"))
+    along <- function(h) pmvt(-1, 1:2, delta + h, 5 + 3 * h, sigma = half(2) + h, type = type)
+    slope <- sum(gradient$delta) + 3 * gradient$df + sum(gradient$sigma)
+    expect_close((along(1e-5) - along(-1e-5)) / 2e-5, slope, 1e-8)
+  }
+  batch <- pmvt_grad(-1, 1:2, delta, c(3, 5, 7), sigma = half(2), type = type)
+  expect_equal(batch$sigma[, , 2], gradient$sigma)
+  expect_equal(batch$df[[2]], gradient$df)
+})
+
 test_that("a chain's gradient is labelled, and matches Sheppard's formula", {
   gradient <- ar_orthant_grad(c(a = 0, b = 0), 0.6)
   expect_close(gradient$rho, 1 / (2 * pi * 0.8), 1e-11)

@@ -34,6 +34,7 @@ test_that("joint predictions give the likelihood, with a binary response among t
 test_that("levels must have an order, and one that nobody has is left out", {
   words <- transform(graded, pain = as.character(pain))
   expect_refusal(mvprobit(cbind(pain, sleep) ~ x, words), "ordered()")
+  expect_refusal(mvprobit(pain ~ x, words), "ordered()")
   expect_refusal(mvprobit(y1 + y2 ~ x, wide, thresholds = "shared"), "these are binary")
   wider <- transform(graded, pain = ordered(pain, c("none", "slight", "mild", "bad")))
   expect_warning(fit <- mvprobit(cbind(pain, sleep) ~ x, wider), "slight")
