@@ -12,6 +12,7 @@ TOPICS = (
     "reconstructions",
     "student",
     "structure",
+    "factors",
     "large",
     "sampling",
     "probit",

@@ -15,7 +15,7 @@ from orthants._dispatch.blocks import block_labels
 
 _MOST_WORK = 1e11
 _ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
-_LONG_T_SHARE = 1 / 4  # of the allowed work, that the normal of an engine `worth_a_long_t` may need
+_LONG_T_SHARE = 1 / 2  # of the allowed work, that the normal of an engine `worth_a_long_t` may need
 # Past these, one row's bookkeeping no longer shows, and a second thread may help.
 _SHORT_WORK, _SHORT_DIMENSION = 3e5, 10
 _ASKING = Request(), Request(derivatives=True)
