@@ -21,6 +21,7 @@ _WORK_PER_COORDINATE, _WORK_OF_RADIUS = 100, 700
 _FIRST_ERROR = 1e-4  # what that round reaches at best; later ones gain in proportion to the points
 
 _LEAST_WORK = 4e6  # below this, setting up our own sampler saves next to nothing
+_NONCENTRAL_SLACK = 5e6  # by which the count overstates a non-central t of few dimensions
 _SEARCH_GAIN = 3  # mvtnorm's search for a quantile takes this many times our probabilities, or more
 _BUDGET_GAIN = 4  # our points that cost less than one of mvtnorm's
 
@@ -47,7 +48,7 @@ def probability(name: str, accuracy: Any, **problem: Any) -> tuple[float, float,
     """The value, its error and mvtnorm's message."""
     wanted, solve = Accuracy(*accuracy.tolist()), partial(getattr(orthants, name), **problem)
     limited = np.isfinite(problem["lower"]) | np.isfinite(problem["upper"])
-    effort = _effort(int(np.count_nonzero(limited)), problem.get("df", 0), wanted)
+    effort = _effort(int(np.count_nonzero(limited)), problem, wanted)
 
     def to_tolerance() -> Any:
         # Callers subtract from one, so a small complement must keep its leading digits.
@@ -68,7 +69,7 @@ def quantile(name: str, accuracy: Any, **problem: Any) -> tuple[float, float, fl
     wanted, solve = Accuracy(*accuracy.tolist()), partial(getattr(orthants, name), **problem)
     matrix = problem.get("corr", problem.get("sigma"))
     p = np.size(_centre(problem)) if matrix is None else len(matrix)
-    least, most, points = _effort(p, problem.get("df", 0), wanted)
+    least, most, points = _effort(p, problem, wanted)
     effort = _Effort(_SEARCH_GAIN * least, _SEARCH_GAIN * most, points)
     root = _exact_or(solve, lambda: solve(**_controls(wanted, effort)), effort)
     return float(root), root.f_quantile, root.error, _NORMAL if root.msg == _NORMAL else _SHORT
@@ -83,14 +84,16 @@ def _exact_or(exact: Callable[[], Any], to_tolerance: Callable[[], Any], effort:
             return to_tolerance()
 
 
-def _effort(p: int, df: float, wanted: Accuracy) -> _Effort:
-    student = 0 < df < np.inf
+def _effort(p: int, problem: dict[str, Any], wanted: Accuracy) -> _Effort:
+    student = 0 < problem.get("df", 0) < np.inf
     first = _FIRST_POINTS * _GROWTH ** (min(p - 1 + student, _LAST_GROWTH) - 1)
     most = min(max(first, wanted.maxpts), 2**31)
     tolerance = max(wanted.abseps, wanted.releps)
     least = min(max(first, first * _FIRST_ERROR / tolerance), most) if tolerance > 0 else most
     each = _WORK_PER_COORDINATE * p + _WORK_OF_RADIUS * student
-    return _Effort(max(each * least, _LEAST_WORK), max(each * most, _LEAST_WORK), int(most))
+    slack = _NONCENTRAL_SLACK if student and np.count_nonzero(problem["delta"]) else 0
+    least_work, most_work = (max(each * points, _LEAST_WORK) + slack for points in (least, most))
+    return _Effort(least_work, most_work, int(most))
 
 
 def _controls(wanted: Accuracy, effort: _Effort) -> dict[str, Any]:
