@@ -12,7 +12,7 @@ import numpy as np
 
 from orthants._core.algorithm import Algorithm
 from orthants._core.engine import Curve, Engine
-from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
+from orthants._core.problem import Estimate, Floats, Mask, Problem, Request, blank_estimate
 from orthants._core.structures import once_per_matrix
 from orthants._numerics.radius_density import peak_density
 from orthants._numerics.simd import prefer_vector_builds
@@ -23,6 +23,7 @@ from orthants.engines.pairs import _detection, _rows  # noqa: E402
 
 _find_groups = once_per_matrix(_detection.find_groups)
 _NO_BID = np.array([inf])
+_NEAR = 0.25  # of a half-width, that a neighbour's limits may be off
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,27 @@ class PairsEngine(Engine):
         shift = problem.delta / size.max(axis=1, keepdims=True)
         shifted = replace(problem, lower=problem.lower - shift, upper=problem.upper - shift)
         return 3e6 + work + _rows.count_work(shifted, groups, request)
+
+    def neighbours(self, problem: Problem) -> tuple[Mask, Problem] | None:
+        """Half-widths and centres by least squares. Tukey's for unequal groups nearly fit."""
+        fits = problem.delta is None and _group_count(problem.dimension) > 3
+        groups = _find_groups(problem.matrices()) if fits else None
+        if groups is None:
+            return None
+        half, near = problem.width / 2, np.zeros(len(problem), bool)
+        centre = np.zeros_like(half)
+        for row in np.flatnonzero((half + abs(problem.lower)).max(axis=1) < 1e3):
+            contrasts = groups.contrasts(int(row))
+            if contrasts is not None:
+                own = problem.lower[row] + half[row], half[row].copy()
+                radii = np.linalg.lstsq(abs(contrasts), own[1], rcond=None)[0]
+                centre[row] = contrasts @ np.linalg.lstsq(contrasts, own[0], rcond=None)[0]
+                half[row] = abs(contrasts) @ radii
+                off = abs(centre[row] - own[0]) + abs(half[row] - own[1])
+                near[row] = radii.min() > 0 and (off <= _NEAR * own[1]).all()
+        fitted = replace(problem, lower=centre - half, upper=centre + half, width=2 * half)
+        near &= np.isfinite(_rows.count_work(fitted, groups, Request()))
+        return (near, fitted) if near.any() else None
 
     def curve(self, problem: Problem, request: Request) -> Curve | None:
         groups, peaks = _groups_of(problem), _peaks(problem)

@@ -4,6 +4,8 @@ Two differences are correlated if they share a group. Of three that all are, the
 correlations is positive if they share the same one, and negative if they make a triangle.
 """
 
+import numpy as np
+
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.stdlib cimport free, malloc
@@ -22,6 +24,17 @@ cdef class Groups:
         free(self.pairs)
         free(self.sd)
         free(self.departure)
+
+    def contrasts(self, Py_ssize_t row):
+        """The matrix that takes the groups to a row's coordinates; None without the structure."""
+        cdef Py_ssize_t p = self.count * (self.count - 1) // 2, e
+        cdef const Pair* pairs = self.pairs + row % self.matrices * p
+        if self.departure[row % self.matrices] == INFINITY:
+            return None
+        matrix = np.zeros((p, self.count))
+        for e in range(p):
+            matrix[e, pairs[e].plus], matrix[e, pairs[e].minus] = 1 / pairs[e].sd, -1 / pairs[e].sd
+        return matrix
 
 
 cdef bint _is_plausible(const double* corr, int p, int count) noexcept nogil:
