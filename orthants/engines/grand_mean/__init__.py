@@ -41,6 +41,7 @@ class GrandMeanEngine(Engine):
     algorithm = GrandMean
     least_dimension = 3
     gives_full_precision = gives_derivatives = gives_complement = competes = True
+    worth_a_long_t = True
 
     def solve(self, problem: Problem, algorithm: GrandMean, request: Request) -> Estimate:
         n, p = problem.lower.shape
