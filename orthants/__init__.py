@@ -1,5 +1,6 @@
 """Multivariate normal and t probabilities to full double precision."""
 
+from orthants._api.argmax import Probabilities, pargmax
 from orthants._api.chain_gradient import ChainGradient, ar_orthant_grad
 from orthants._api.gradient import Gradient, pmvnorm_grad
 from orthants._api.moments import Moments, mtmvnorm
@@ -41,6 +42,7 @@ __all__ = [
     "LimitError",
     "Miwa",
     "Moments",
+    "Probabilities",
     "Probability",
     "Quantile",
     "Reconstruction",
@@ -53,6 +55,7 @@ __all__ = [
     "ma_orthant",
     "mtmvnorm",
     "orthant",
+    "pargmax",
     "pmvnorm",
     "pmvnorm_grad",
     "pmvt",

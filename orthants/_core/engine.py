@@ -100,6 +100,10 @@ class Engine:
         """
         raise NotImplementedError
 
+    def neighbours(self, problem: Problem) -> tuple[Mask, Problem] | None:
+        """Which rows are close to one that this engine solves, and those, for control variates."""
+        return None
+
     def attempt(
         self, problem: Problem, algorithm: Any, request: Request, rival_work: Floats
     ) -> tuple[Estimate, Mask]:

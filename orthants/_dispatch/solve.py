@@ -17,6 +17,7 @@ from orthants._dispatch.complement.exits import by_first_exits
 from orthants._dispatch.complement.logarithm import for_logarithm
 from orthants._dispatch.complement.rare import if_affordable, rare_central_t
 from orthants._dispatch.complement.subtraction import by_subtraction
+from orthants._dispatch.neighbour import sample_beside_neighbours
 from orthants._dispatch.table import ENGINES
 from orthants.engines.sweep import Sweep, SweepEngine
 from orthants.engines.univariate import UnivariateEngine
@@ -175,6 +176,8 @@ def _run(
         estimate = _complement(engine, problem, request, algorithm, automatic)
         if estimate.algorithm and automatic and engine_of(estimate.algorithm) is CHOOSER.sampler:
             return estimate
+    elif automatic and engine.samples:
+        estimate = sample_beside_neighbours(engine, _ENGINES.values(), problem, algorithm, request)
     elif takes(engine, problem):
         estimate = engine.solve(problem, algorithm, request)
     else:
