@@ -18,3 +18,24 @@ def test_the_error_covers_the_truth(name):
         assert not [outcome for outcome in outcomes if outcome.ratio > 1], algorithm
         if family.well_conditioned:
             assert not [outcome for outcome in outcomes if outcome.error > 1e-13], algorithm
+
+
+@pytest.mark.parametrize(
+    ("name", "indices"),
+    [
+        ("one dimension", [251, 451]),  # the rounding of a value near 1
+        ("two dimensions", [1, 115, 949]),  # the rounding of a correlation near 1
+        ("t, two dimensions", [585]),
+        ("nearly rank one", [299, 386, 402, 671]),
+        ("correlations near 1", [383, 635, 660]),  # rounding errors that all sets share
+        ("correlations near 1, tied limits", [354, 431, 1289, 1734]),
+        ("singular", [555]),
+        ("singular and nearly dependent", [226, 316, 671, 689]),
+        ("tails", [311, 1033, 1079]),  # a scale that underflows before the probability does
+        ("unequal variances, narrow", [132, 219]),
+    ],
+)
+def test_problems_that_strain_the_estimate(name, indices):
+    for index in indices:
+        (outcome,) = measure(name, 1, ["Sweep"], index)["Sweep"]
+        assert outcome.ratio <= 1, outcome

@@ -142,7 +142,7 @@ cdef class _Growth:
         elif not box.folded:  # the children's own terms cancel as the root's do
             lever = sqrt(size / fabs(total.value))
         return total.truncation + size * (
-            EPSILON * (4 + total.roundings + 0.6 * box.conditioning)
+            EPSILON * (4 + total.roundings + box.conditioning)
             + EPSILON * lever * (6 * self.noise + 0.2 * self.series.step.rate)
             + sqrt(lever) * self.start_error
         )
@@ -151,7 +151,7 @@ cdef class _Growth:
         """Fill a prepared row, unless it has a better answer. One with derivatives has none."""
         cdef Total total = Total(0, 0, 0, 0, 0)
         cdef double scale, unit = self.unit(1, &scale), error = DECLINED
-        cdef int j, count = row.p if row.d_lower != NULL else 0
+        cdef int j, shift, count = row.p if row.d_lower != NULL else 0
         self.terms.slopes_for = row if count else NULL
         if count:
             memset(row.d_lower, 0, 8 * count)
@@ -163,6 +163,9 @@ cdef class _Growth:
         abseps = abseps / unit * exp(min(-scale, 600.0)) if abseps else 0
         if self.begin() and self.terms.add_up(1, _df(row), abseps, releps, &total):
             error = self.error_of(&total) + 2 * EPSILON * fabs(scale * total.value)
+        if scale and 0 < total.value < INFINITY:  # or exp(scale) could underflow before P does
+            frexp(total.value, &shift)
+            unit, scale = ldexp(unit, -shift), scale + 0.6931471805599453 * shift
         if error < total.value and not error * row.value[0] > row.error[0] * total.value:
             row.value[0], row.error[0], row.scale[0] = total.value * unit, error * unit, scale
         for j in range(count):

@@ -1,4 +1,4 @@
-"""The general sweep's error estimate: equations (2) and (3) of vignettes/sweep.md."""
+"""The general sweep's error estimate: equations (4) and (5) of vignettes/sweep.md."""
 
 from libc.math cimport fabs, sqrt
 
@@ -9,7 +9,7 @@ from orthants.engines.sweep._panel cimport INPUT_ROUNDING
 cdef inline void carry_errors(Lattice lattice) noexcept nogil:
     """Add one leg to each set's error, taking the errors of different sets as independent:
 
-        e_S^2 += own_S^2 + w sum over j of  mass(j|S)^2 (e_(S+j)^2 + (rounding peak_(S+j))^2).   (2)
+        e_S^2 += own_S^2 + w sum over j of  mass(j|S)^2 (e_(S+j)^2 + (rounding peak_(S+j))^2).   (4)
 
     A set of k faces reaches the root in k! orders, but those divide the range of their k times
     among them. So w = 1 / (|S| + 1) would count it once; twice that allows for unequal shares.
@@ -43,7 +43,7 @@ cdef inline double input_error(Lattice lattice, bint rounded_limits,
                                bint rounded_matrix) noexcept nogil:
     """The effect of having swept a problem that is not quite the user's:
 
-        sum over j of |dP/dh_j| (shift of h_j) + sum over i < j of |dP/dcorr_ij| (its shift).    (3)
+        sum over j of |dP/dh_j| (shift of h_j) + sum over i < j of |dP/dcorr_ij| (its shift).    (5)
 
     A face shifts by rounding, by the widening that settles ties, and by the tilt that takes a short
     normal as zero.

@@ -25,6 +25,7 @@ DECLINED = np.inf  # the error of a row that a method leaves to the next
 # An answer is final when its error is below both of these.
 _ABSOLUTE, _RELATIVE = 1e-12, 2e-11
 _ORTHANT_ABSOLUTE = 8e-15  # per dimension; past it the general sweep does better
+_BOX_ABSOLUTE = 1e-13  # likewise
 _PLANE_RELATIVE = 1e-12
 # Widths below which coordinates are grown. Under a nearly singular matrix the first is too wide.
 _NARROW = (1.5, 3e-2, 1e-4)
@@ -105,7 +106,7 @@ def first_answer(
         return answer
     value, error = sweep_small_box(problem, slopes, abseps, releps, most_work)
     better = not error * answer[0] > answer[1] * value
-    final = better and is_final(value, error, _ABSOLUTE, _RELATIVE, abseps, releps)
+    final = better and is_final(value, error, _BOX_ABSOLUTE, _RELATIVE, abseps, releps)
     return (value, error) if final else None
 
 
@@ -131,8 +132,8 @@ def solve(problem: Problem, request: Request) -> Estimate:
     if answered := sweep_boxes(
         problem, estimate, imprecise, workers, request.abseps, request.releps
     ):
-        short = rows_short_of(estimate, _ABSOLUTE, relative, request.abseps, request.releps)
-        imprecise = sorted(set(imprecise).difference(answered).union(short))
+        short = rows_short_of(estimate, _BOX_ABSOLUTE, relative, request.abseps, request.releps)
+        imprecise = sorted(set(imprecise).difference(answered).union(set(short) & set(answered)))
         if not imprecise:
             return estimate
 

@@ -173,7 +173,7 @@ cdef class _Paths:
             if self.lattice.nodes.count and not sweep_growing(self.lattice):
                 return 0
             self.leg.first = False
-        # The terms of (3) cancel across a narrow interval. Its width is known exactly, unless
+        # The terms of (5) cancel across a narrow interval. Its width is known exactly, unless
         # dependent faces bound it, so rounding acts on the density instead.
         self._answer(log_unit, input_error(self.lattice, singular, False),
                      density_error(self.lattice))

@@ -10,7 +10,7 @@ from tests import cases, truth
 
 SWEEP = Sweep()
 NORMAL_CASES = cases.of_groups(
-    "orthant", "box", "singular", "tail", "awkward", keep=lambda case: "df" not in case
+    "orthant", "box", "singular", "tail", "awkward", "factors", keep=lambda case: "df" not in case
 )
 
 
