@@ -146,6 +146,20 @@ def test_the_longer_step_of_wide_limits_is_honest(seed, monkeypatch):
         assert ours.error < (releps or 1e-12) * truth
 
 
+def test_a_step_that_proves_too_long_is_shortened(monkeypatch):
+    corr = models.factor_matrix(models.random_loadings(np.random.default_rng(0), 60, 2))
+    planned = pmvnorm(-3, 3, corr=corr, algorithm=Factors())
+    monkeypatch.setattr("orthants.engines.factors.rule.Rule.plan", lambda *_: (0.02, 1.0))
+    hasty = pmvnorm(-3, 3, corr=corr, algorithm=Factors())
+    assert hasty == near(planned, rel=1e-12)
+    assert hasty.error < 1e-12
+
+
+def test_factors_pressed_far_past_the_limit_of_a_variable_that_they_determine():
+    corr = models.factor_matrix(np.array([[1 - 1e-4], [0.9], [0.8], [0.9], [0.7]]))
+    assert_agrees_with_the_sweep(1e-9, [-np.inf, *[150] * 4], [0, *[np.inf] * 4], corr=corr)
+
+
 def test_a_trial_of_many_arms_against_quadrature():
     """Given the control's two means, each arm is a bivariate normal of its own."""
     arms, control, copies = np.array([[1, 2], [1.5, 2.5]]), np.array([3, 6]), [9, 11]
