@@ -86,6 +86,13 @@ class Lattice:
         nodes[:, 0] = (NODES_PER_CELL * cells[:, :1] + np.arange(NODES_PER_CELL)).ravel()
         return nodes
 
+    def ends_among(self, cells: Indices, chosen: Mask) -> bool:
+        """Whether a chosen node of these cells is the first or last of a graded axis."""
+        return any(
+            np.isin(self.indices(cells)[chosen, axis], [0, len(own) - 1]).any()
+            for axis, own in enumerate(self.positions)
+        )
+
     def weights(self, cells: Indices) -> Floats | float:
         """With the constant of the factors' density."""
         weights = abs(np.linalg.det(self.basis)) / (2 * pi) ** (len(self.origin) / 2)
@@ -157,6 +164,28 @@ def edges_of(integrand: Integrand, frame: Frame, origin: Floats, complement: boo
         edges = np.where(kept, limits, 0) * (1 - shrink) / rate, 1 / abs(rate)
         weights = 1 + np.log(integrand.copies[own]) / 2
         found.append(Edges(*(np.broadcast_to(x, kept.shape)[kept] for x in (*edges, weights))))
+    return found
+
+
+def unresolved(
+    integrand: Integrand, frame: Frame, lattice: Lattice, cells: Indices, terms: Floats
+) -> list[tuple[float, Edges]]:
+    """For each graded axis, the error where nodes are too sparse, and an edge at the worst of it.
+
+    Limits that contradict each other make a sharp peak between them, far from either.
+    """
+    found, indices = [], lattice.indices(cells)
+    for axis, own in enumerate(frame.graded):
+        loadings, t = integrand.loadings[own, 0], lattice.positions[axis]
+        rate = loadings @ frame.basis[:, axis]
+        shift = loadings @ lattice.origin + np.outer(t, rate)
+        binds = np.maximum(integrand.lower[own, 0] - shift, shift - integrand.upper[own, 0]) > 0
+        curvature = binds @ (integrand.copies[own] * rate**2) + 1e-100
+        errors = 2 * np.bincount(indices[:, axis], terms, len(t))
+        errors *= np.exp(-2 * pi**2 / (curvature * lattice.spacings[axis] ** 2))
+        worst = [errors.argmax()]
+        scale = 1 / np.sqrt(1 + curvature[worst])
+        found.append((float(errors.sum()), Edges(t[worst], scale, np.ones(1))))
     return found
 
 

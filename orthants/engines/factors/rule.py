@@ -16,11 +16,13 @@ from orthants.engines.factors._nodes import LARGEST_INDEX, NODES_PER_CELL, Flood
 from orthants.engines.factors.integrand import Integrand, packed
 from orthants.engines.factors.lattice import (
     SHORTEST_VECTORS,
+    Edges,
     Lattice,
     TooSharpError,
     choose_frame,
     edges_of,
     lay_out,
+    unresolved,
 )
 from orthants.engines.factors.structure import Indices
 
@@ -31,6 +33,7 @@ _PILOT_NODES, _FEWEST_PILOT_NODES, _PILOT_STRETCH = 1000, 30, 3.0
 _WORTH_A_PILOT = 3e6
 _SEVERAL_EXITS = 3  # so many blocks may fail together even where each is nearly certain
 _SHARE_MARGIN = 1.2
+_MOST_REFINEMENTS = 8
 _CROWDING_PER_DEPTH = 1 / 4.2
 
 
@@ -58,6 +61,8 @@ class Rule:
         self._prior_share = packed(frame.axes.T @ frame.axes)
         self._least_share = _SEVERAL_EXITS * np.trace(shares, 0, 1, 2).max()
         self._origin: Floats | None = None if exits is None else np.zeros(integrand.rank)
+        self._edges: list[Edges] = []
+        self._widening = 1  # of the graded axes
         self.aim_at(1e-13)
 
     def aim_at(self, tolerance: float) -> None:
@@ -94,11 +99,15 @@ class Rule:
 
     def integrate(self, share: float, allowed: float) -> tuple[Sum, float, float]:
         """The nodes, their sum, and its error. The last two are to be multiplied by exp(peak)."""
-        rank = self.integrand.rank
+        rank, refinements = self.integrand.rank, 0
         while True:
             nodes = self._sum(share, 1.0, allowed)
             terms = nodes.weights * np.exp(-nodes.falls)
             total = float(terms.sum())
+            sparse = self._refine_edges(nodes, terms)
+            if sparse > self.tolerance * total and refinements < _MOST_REFINEMENTS:
+                refinements += 1
+                continue
             exponents = self._aliasing * share / np.minimum(nodes.shares, 1)
             aliasing = SHORTEST_VECTORS[rank] * float(terms @ np.exp(-exponents))
             if share == 1 or aliasing <= self.tolerance * total:
@@ -108,7 +117,17 @@ class Rule:
         # times that level. The blocks' own errors are a like multiple of that product.
         volume = float(np.sum(nodes.weights * (nodes.falls < self.depth)))
         pruned = (0.2 + 2 * rank / self.depth) * volume * np.exp(-self.depth)
-        return nodes, total, max(aliasing, self.tolerance * total / 3) + pruned
+        return nodes, total, max(aliasing, self.tolerance * total / 3) + pruned + sparse
+
+    def _refine_edges(self, nodes: Sum, terms: Floats) -> float:
+        """The error of graded axes, which get more nodes for next time where it is too large."""
+        if self.exits is not None or not self._edges:  # past a limit, a complement is flat
+            return 0.0
+        found = unresolved(self.integrand, self.frame, nodes.lattice, nodes.cells, terms)
+        for axis, (error, edge) in enumerate(found):
+            if error * len(found) > self.tolerance * terms.sum():
+                self._edges[axis] = Edges(*np.hstack([self._edges[axis], edge]))
+        return sum(error for error, _ in found)
 
     def _share_needed(self, nodes: Sum) -> float:
         needed = (nodes.shares * (1 - nodes.falls / self._aliasing)).max()
@@ -118,11 +137,13 @@ class Rule:
         integrand, frame = self.integrand, self.frame
         if self._origin is None:
             self._origin = integrand.mode(frame.blunting(integrand))
+        if not self._edges:
+            self._edges = edges_of(integrand, frame, self._origin, self.exits is not None)
         lattice = lay_out(
             frame,
             self._origin,
-            edges_of(integrand, frame, self._origin, self.exits is not None),
-            2 + sqrt(2 * (self.depth + (self.lift or 0))),
+            self._edges,
+            self._widening * (2 + sqrt(2 * (self.depth + (self.lift or 0)))),
             stretch * 2 * pi / sqrt(2 * self._aliasing * share),
             _CROWDING_PER_DEPTH * self._aliasing / stretch,
         )
@@ -143,6 +164,9 @@ class Rule:
         if abs(cells).max() >= LARGEST_INDEX:
             raise TooSharpError
         falls, shares = flood.peak - logs.ravel(), shares.ravel() + self._least_share + 1e-30
+        if lattice.ends_among(cells, falls < self.depth):  # the blunted mode was far off
+            self._widening *= 4
+            return self._sum(share, stretch, allowed)
         return Sum(lattice, cells, flood.peak, falls, lattice.weights(cells), shares.astype(float))
 
     def _spread(self, flood: Flood, allowed: float) -> None:

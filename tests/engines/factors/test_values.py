@@ -160,6 +160,27 @@ def test_factors_pressed_far_past_the_limit_of_a_variable_that_they_determine():
     assert_agrees_with_the_sweep(1e-9, [-np.inf, *[150] * 4], [0, *[np.inf] * 4], corr=corr)
 
 
+@pytest.mark.parametrize("uniqueness", [1e-4, 1e-6, 1e-8])
+def test_limits_that_contradict_each_other_under_loadings_near_one(uniqueness):
+    """The peak lies between the limits, hundreds of its own widths from either."""
+    loadings = np.sqrt(1 - uniqueness * np.array([1, 3, 2, 0.5 / uniqueness, 0.7 / uniqueness]))
+    options = {"corr": models.factor_matrix(loadings[:, None]), "log": True, "return_error": True}
+    limits = [0.3, -2, -1, -1, 0], [np.inf, -0.1, 2, 1, np.inf]
+    value, error = pmvnorm(*limits, algorithm=Factors(), **options)
+    truth, doubt = pmvnorm(*limits, algorithm=orthants.Tree(), **options)
+    assert value == near(truth, abs=error + doubt)
+    assert error < -truth * 1e-14 / uniqueness
+
+
+def test_a_mode_far_from_where_blunted_loadings_put_it():
+    corr = models.factor_matrix(np.sqrt([[1 - 1e-6], *[[0.95]] * 40]))
+    limits = [-np.inf, *[60] * 40], [0, *[np.inf] * 40]
+    ours, truth = (
+        pmvnorm(*limits, corr=corr, log=True, algorithm=a) for a in (Factors(), orthants.Tree())
+    )
+    assert ours == near(truth, rel=1e-13)
+
+
 def test_a_trial_of_many_arms_against_quadrature():
     """Given the control's two means, each arm is a bivariate normal of its own."""
     arms, control, copies = np.array([[1, 2], [1.5, 2.5]]), np.array([3, 6]), [9, 11]
