@@ -83,9 +83,9 @@ def run(n: int = 4000, p: int = 5) -> str:
     ]
     return f"""## JAX and PyTorch
 
-The logarithms of {n:,} probabilities in {p} dimensions, each with its own matrix, and their gradients
-in the limits and the matrix. Differences are from `pmvnorm_grad`, with which `GenzBretz` agrees to
-{abs(sampled - logs[some]).max():.0e} on the first {some.stop} rows.
+The logarithms of {n:,} probabilities in {p} dimensions, each with its own matrix, and their
+gradients in the limits and the matrix. Differences are from `pmvnorm_grad`, with which
+`GenzBretz` agrees to {abs(sampled - logs[some]).max():.0e} on the first {some.stop} rows.
 
 {table(header, rows)}
 """

@@ -24,7 +24,7 @@ _NEGLIGIBLE, _MAGNIFIED = -700, 300  # logarithms of the factor on G
 
 
 class Term(NamedTuple):
-    """Signed as in the probability's derivative, over exp(log_unit), for the `rows` that have it."""
+    """Signed as in the probability's derivative, over exp(log_unit), in the `rows` with one."""
 
     rows: Any
     sides: tuple[int, ...]  # 0 for a lower limit, 1 for an upper

@@ -1,6 +1,7 @@
 """Problems that the tests of both frameworks and of their shared rules take."""
 
 import os
+from functools import partial
 from importlib import import_module
 
 import numpy as np
@@ -53,12 +54,12 @@ def positional(module, case):
 def count_calls(monkeypatch):
     """A list that gains the name of each call of the library's normal functions with rows in it."""
     calls = []
+
+    def counted(function, *args, **keywords):
+        if np.size(keywords.get("lower", 1)):
+            calls.append(function.__name__)
+        return function(*args, **keywords)
+
     for name in "pmvnorm", "pmvnorm_grad":
-
-        def counted(*args, name=name, function=getattr(orthants, name), **keywords):
-            if np.size(keywords.get("lower", 1)):
-                calls.append(name)
-            return function(*args, **keywords)
-
-        monkeypatch.setattr(orthants, name, counted)
+        monkeypatch.setattr(orthants, name, partial(counted, getattr(orthants, name)))
     return calls

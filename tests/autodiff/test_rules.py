@@ -47,7 +47,8 @@ def assert_hessian_matches_differences(rule, arrays, steps=(1e-3,) * 5):
         d = [at(k * step) - at(-k * step) for k in (1, 2, 3)]
         expected = (45 * d[0] - 9 * d[1] + d[2]) / (60 * step)
         actual = [np.tensordot(hessian[i, j], direction, point.ndim).ravel() for (i,) in firsts]
-        assert np.concatenate(actual) == near(expected, abs=2e-8 * abs(expected).max()), j
+        noise = 1e-13 * abs(at(0)).max() / step  # of the differences
+        assert np.concatenate(actual) == near(expected, abs=2e-8 * abs(expected).max() + noise), j
 
 
 @pytest.mark.parametrize(
@@ -84,7 +85,7 @@ def test_student(arrays, options):
 @pytest.mark.parametrize("far", [([90, -inf], [inf, -80], 900), ([-90, -inf], [inf, 80], 12)])
 def test_student_near_zero_and_near_one(far):
     arrays = [*far[:2], MEAN[:2], SIGMA[:2, :2], far[2]]
-    steps = [0.1, 0.1, 0.1, 1e-3, 1e-3]  # the limits' scale is a hundred
+    steps = [0.1, 0.1, 1e-3, 1e-3, 1e-3]  # the limits' scale is a hundred
     assert_hessian_matches_differences(rule_of("pmvt", log=True), arrays, steps)
 
 
