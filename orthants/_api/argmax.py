@@ -45,7 +45,7 @@ class Probabilities(np.ndarray):
         cls, values: ArrayLike, error: ArrayLike = 0.0, msg: str = NORMAL_COMPLETION
     ) -> "Probabilities":
         self = np.asarray(values, float).view(cls)
-        self.error, self.msg = np.zeros(self.shape) + error, msg
+        self.error, self.msg = np.full(self.shape, error, float), msg
         return self
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:

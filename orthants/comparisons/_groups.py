@@ -116,7 +116,7 @@ def tukey_hsd(
         share = of_mean[i] / (of_mean[i] + of_mean[j])
         df, diagonal_df = 1 / (share**2 / own_df[i] + (1 - share) ** 2 / own_df[j]), 2 * own_df
         corr = _correlations(np.ones(k), i, j)
-    names = _own_names(samples) or list(range(k))
+    names = _own_names(samples) or list(map(str, range(k)))
     labels = [f"{names[a]} - {names[b]}" for a, b in zip(i, j, strict=True)]
     differences, std_error = groups.differences(), groups.unit * np.sqrt(of_mean[i] + of_mean[j])
     controls = keep_controls(abseps, releps, rng, n_jobs, progress)
