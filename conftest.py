@@ -1,11 +1,14 @@
 """The names that docstring examples take for granted."""
 
 import math
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import orthants
+
+collect_ignore = [f"orthants/{name}.py" for name in ("jax", "torch") if not find_spec(name)]
 
 
 @pytest.fixture(autouse=True, scope="session")

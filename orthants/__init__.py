@@ -75,7 +75,7 @@ _keep_old_names()
 
 def __getattr__(name: str) -> object:
     # These load on first use, since they import much.
-    if name in ("comparisons", "compat", "datasets", "probit"):
+    if name in ("comparisons", "compat", "datasets", "jax", "probit", "torch"):
         from importlib import import_module
 
         return import_module(f"orthants.{name}")

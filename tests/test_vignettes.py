@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.autodiff.cases import framework
+
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```\{code-cell\}.*?\n(?::.*?\n)*(.*?)^```$", re.M | re.S)
 NOTEBOOKS = [page for page in sorted(ROOT.glob("vignettes/*.md")) if CODE.search(page.read_text())]
@@ -16,6 +18,8 @@ NOTEBOOKS = [page for page in sorted(ROOT.glob("vignettes/*.md")) if CODE.search
 
 @pytest.mark.parametrize("page", NOTEBOOKS, ids=lambda page: page.stem)
 def test_vignette_runs(page, tmp_path):
+    for name in re.findall(r"^import (jax|numpyro|torch)$", page.read_text(), re.M):
+        framework(name)
     command = [sys.executable, "-c", "\n".join(CODE.findall(page.read_text()))]
     environment = os.environ | {"MPLBACKEND": "agg", "PYTHONPATH": str(ROOT)}
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)

@@ -32,7 +32,7 @@ def test_the_error_covers_the_truth(name):
         ("singular", [555]),
         ("singular and nearly dependent", [226, 316, 671, 689]),
         ("tails", [311, 1033, 1079]),  # a scale that underflows before the probability does
-        ("unequal variances, narrow", [132, 219]),
+        ("unequal variances, narrow", [108, 132, 219, 235, 248]),
     ],
 )
 def test_problems_that_strain_the_estimate(name, indices):

@@ -45,6 +45,7 @@ cdef class Faces:
     cdef void _descend(self, unsigned held, int first, Given* given) noexcept nogil
     cdef void _hold(self, unsigned held, int j, const Given* given) noexcept nogil
     cdef double noise(self) noexcept nogil
+    cdef double _noise_given(self, unsigned singles) noexcept nogil
     cdef double greatest_rise(self) noexcept nogil
 
 

@@ -173,10 +173,16 @@ cdef class Faces:
         """How much rounding errors grow from the corners to the root.
 
         They grow where a variable's mean outruns its limits, so that its two sides cancel. Errors
-        add over variables, which lead to the same faces, and in quadrature over sides.
+        add over variables, which lead to the same faces, and in quadrature over sides. Holding
+        the one-sided variables can make the others either more dependent or less.
         """
+        cdef unsigned singles = (1u << self.box.single) - 1
+        return max(self._noise_given(singles), self._noise_given(0) if singles else 0)
+
+    cdef double _noise_given(self, unsigned singles) noexcept nogil:
         cdef const Box* box = self.box
-        cdef unsigned singles = (1u << box.single) - 1, held, rest
+        cdef unsigned held, rest
+        cdef int skipped = box.single - count_bits(singles)
         cdef Py_ssize_t count, code, v
         cdef const vec* motion
         cdef vec squares, drift
@@ -184,10 +190,10 @@ cdef class Faces:
         cdef int j, k, free, taken
         for code in range((1 << (box.p - box.single)) - 1, -1, -1):
             held = code << box.single | singles
-            rest, free, total = ~held, box.p - count_bits(held), 0
+            rest, free, total = ~(<unsigned> code) << box.single, box.p - count_bits(held), 0
             count, motion = vectors_of(box, count_bits(code)), self.motion + self.sets[held].motion
             taken = min(count, <int> SAMPLED_VECTORS)
-            for k in range(free):
+            for k in range(skipped, free):
                 j, rest, squares = lowest_bit(rest), rest & (rest - 1), splat(0.0)
                 middle = 0.5 * (box.top[j] + box.bottom[j])
                 for v in range(taken):
@@ -197,5 +203,5 @@ cdef class Faces:
                 total += self.sets[held | 1u << j].noise * sqrt(
                     0.5 + lane_sum(squares) / (2 * WIDTH * taken)
                 )
-            self.sets[held].noise = 1 + total / max(free, 1)
+            self.sets[held].noise = 1 + total / max(free - skipped, 1)
         return self.sets[singles].noise
