@@ -39,3 +39,18 @@ def test_problems_that_strain_the_estimate(name, indices):
     for index in indices:
         (outcome,) = measure(name, 1, ["Sweep"], index)["Sweep"]
         assert outcome.ratio <= 1, outcome
+
+
+@pytest.mark.parametrize("abseps", [1e-4, 1e-9])
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [
+        ("correlations near 1, tied limits", 94),  # the tails that a tolerance cuts off add up
+        ("correlations near 1, tails", 0),
+        ("t", 53),
+        ("singular", 127),  # a correlation of 1, less one rounding error
+    ],
+)
+def test_a_tolerance_leaves_the_estimate_honest(name, index, abseps):
+    (outcome,) = measure(name, 1, ["Sweep"], index, abseps=abseps)["Sweep"]
+    assert outcome.miss <= outcome.error <= abseps

@@ -93,11 +93,12 @@ cdef vec _corner(Panels* panels, vec h, vec k, vec* error) noexcept nogil:
         missed += quadrature_errors(tail, vabs(total))
     missed += vabs(result) * 2.2e-16 * (3.0 - 4.0 * base)
 
-    # Near 1 the rounding of rho matters, by the density at the corner.
+    # Near 1 the rounding of rho matters, by the corner's mean density over that range of rho.
     cdef vec variance = (1.0 - panels.rho) * (1.0 + panels.rho), gap = k - panels.rho * h
     if less_bits(variance, splat(0.1)):
-        total = vexp(-0.5 * (h * h + gap * gap / variance)) / vsqrt(variance)
-        total *= INPUT_ROUNDING / 6.283185307179586
+        plus = vsqrt(variance) + vsqrt(vmax(variance - 2 * INPUT_ROUNDING, zero))
+        total = 0.3183098861837907 * INPUT_ROUNDING * vexp(-0.5 * (h * h + gap * gap / variance))
+        total /= plus
         missed += if_less(variance, splat(0.1), total, zero)
     error[0] += if_less(distance, reach, missed, zero)
     return if_less(distance, reach, result, zero)

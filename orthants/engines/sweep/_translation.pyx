@@ -135,7 +135,8 @@ cdef bint _lay_inward(Path* path, int p, double distance, Effort effort) noexcep
         elif not path.student:
             lead += path.weight[j] * path.root.limit[j]
             cut2 += min(path.root.limit[j], 0.0)**2  # a small answer must neglect less
-    path.cut, path.neglected = sqrt(cut2), 0.05 * exp(-0.5 * cut2)
+    # The tail past the cut is up to 0.08 of this exponential. Every set loses it, with one sign.
+    path.cut, path.neglected = sqrt(cut2), 0.2 * exp(-0.5 * cut2)
     path.shared_error += 4 * p * path.neglected * path.tail
     cdef double steepness = max(1.0, -lead / (3 * sqrt(speed2)))
     if path.tail:
