@@ -16,6 +16,7 @@ TOPICS = (
     "large",
     "sampling",
     "probit",
+    "autodiff",
     "from_r",
 )
 THREAD_VARIABLES = (
