@@ -15,7 +15,7 @@ _SECTIONS = {
         Linear constraints: the limits, then of length r, apply to ``D @ X``. It may have any
         number of rows, and any rank.""",
     "controls": """algorithm : algorithm object or its name in lower case, optional
-        By default the first that fits: a closed form, `Tree`, `Sweep`, `GenzBretz`.
+        By default the one with the least work: an exact engine, or else `GenzBretz`.
     log : bool
         Return the logarithm, without underflow. Errors and `abseps` then refer to the logarithm.
     complement : bool
@@ -23,7 +23,8 @@ _SECTIONS = {
         then refer to it.
     abseps, releps : float, optional
         The error wanted, absolute or relative to the probability. By default full precision where
-        it is affordable. An `AccuracyWarning` tells when it is not reached.
+        it is affordable; less can take far less time. An `AccuracyWarning` tells when it is not
+        reached.
     maxpts, seed : int, optional
         Budget and seed of `GenzBretz`. The default seed is fixed.
     return_error : bool

@@ -151,6 +151,13 @@ class Estimate:
         self.trouble = self.trouble or part.trouble
         self.algorithm = part.algorithm or self.algorithm
 
+    def keep_better(self, rows: NDArray[np.intp], other: "Estimate") -> None:
+        """Take from `other`, which answers `rows`, the answers with the smaller error."""
+        with np.errstate(divide="ignore"):
+            better = np.log(other.error) + other.scale < np.log(self.error[rows]) + self.scale[rows]
+        if better.any():
+            self.place(rows[better], other, better)
+
 
 _ARRAYS = ("value", "error", "scale", "d_lower", "d_upper", "d_corr", "spread", "sampled")
 

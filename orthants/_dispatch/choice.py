@@ -62,9 +62,8 @@ class Chooser:
         rivals = self._rivals_for(problem, request)
         trying = bool(request.abseps or request.releps)
         trivial = self._trivial_work(problem.dimension)
-        if len(rivals) == 1 and rivals[0].most <= min(
-            trivial if trying else allowed, request.memory
-        ):
+        unquestioned = min(trivial if trying else allowed, request.memory)
+        if len(rivals) == 1 and rivals[0].most <= unquestioned:
             return [Choice(slice(None), rivals[0].engine)]
         work, winner, dearest = self._bids(problem, request, allowed)
         engines: list[Engine | None] = [rival.engine for rival in rivals]
@@ -91,6 +90,13 @@ class Chooser:
             Choice(codes == code, engines[code // 2], work[codes == code] if code % 2 else None)
             for code in set(codes.tolist())
         ]
+
+    def second_choices(self, problem: Problem, request: Request, first: Engine) -> list[Choice]:
+        """The rows that another exact engine can afford, for when the `first` has lost digits."""
+        allowed, rivals = _work_allowed(request), self._rivals_for(problem, request)
+        work, winner, _ = self._bids(problem, request, allowed, first)
+        winner = np.broadcast_to(np.where(work <= allowed, winner, -1), len(problem))
+        return [Choice(winner == k, rivals[k].engine) for k in set(winner.tolist()) - {-1}]
 
     def _rivals_for(self, problem: Problem, request: Request) -> tuple[_Rival, ...]:
         return self._rivals(
@@ -148,7 +154,7 @@ class Chooser:
         return self.sampler.least_work(p) / _ATTEMPT_SHARE
 
     def _bids(
-        self, problem: Problem, request: Request, allowed: float
+        self, problem: Problem, request: Request, allowed: float, barred: Engine | None = None
     ) -> tuple[Floats, Any, float]:
         """Each row's least work, which rival bids it, and the most of any row.
 
@@ -160,6 +166,8 @@ class Chooser:
             enough = min(dearest, allowed)
             if rival.least >= enough:
                 break
+            if rival.engine is barred:
+                continue
             if rival.over_radius:
                 bid = _bid_over_radius(rival.engine, problem, request, enough, allowed)
             else:

@@ -80,8 +80,6 @@ def _sampling_is_cheaper(
 ) -> bool:
     assert isinstance(automatic, Automatic)
     sampler = CHOOSER.sampler
-    if request.complement and not sampler.gives_complement:
-        return False
     if not 3 * sampler.work(pilot, request, np.inf)[0] < rival_work:
         return False
     algorithm, request = default_settings(sampler, pilot, request, automatic)
@@ -117,15 +115,12 @@ def _on_fixed_points(
 ) -> Reader:
     if isinstance(algorithm, Automatic):
         algorithm, request = default_settings(sampler, pilot, request, algorithm)
-    subtracts = request.complement and not sampler.gives_complement
-    asked = replace(request, complement=False, releps=0.0) if subtracts else request
-    frozen = sampler.on_fixed_points(pilot, algorithm, asked)
+    frozen = sampler.on_fixed_points(pilot, algorithm, request)
 
     def read(problem: Problem) -> Estimate:
         if not is_simple(problem, None):
             return solve(problem, request, algorithm)
-        estimate = replace(frozen(problem), algorithm=algorithm)
-        return from_one(estimate, log=False) if subtracts else estimate
+        return replace(frozen(problem), algorithm=algorithm)
 
     return read
 

@@ -56,6 +56,7 @@ def over_radius(problem: Problem, request: Request, algorithm: Algorithm) -> Est
 _DISPATCHER = Dispatcher(solve, over_radius)
 _ENGINES = {engine.algorithm: engine(_DISPATCHER) for engine in ENGINES}
 UNIVARIATE = UnivariateEngine(_DISPATCHER)
+_FULL_PRECISION = 1e-10  # relative
 CHOOSER = Chooser(_ENGINES.values())
 DIRECT = Sweep()  # stands for the kernels of one and two dimensions too
 
@@ -148,7 +149,7 @@ def _run_chosen(
     problem: Problem, request: Request, automatic: Automatic, choice: Choice
 ) -> Estimate:
     engine, sampler = choice.engine, CHOOSER.sampler
-    if choice.rival_work is not None and (sampler.gives_complement or not request.complement):
+    if choice.rival_work is not None:
         algorithm, _ = default_settings(sampler, problem, request, automatic)
         estimate, done = sampler.attempt(problem, algorithm, request, choice.rival_work)
         estimate.algorithm = algorithm
@@ -158,11 +159,32 @@ def _run_chosen(
         return estimate
     if engine is not None:
         algorithm, request = default_settings(engine, problem, request, automatic)
-        return _run(problem, request, algorithm, automatic)
+        estimate = _run(problem, request, algorithm, automatic)
+        if not engine.samples and problem.dimension > 2:
+            _seek_lost_digits(problem, request, automatic, engine, estimate)
+        return estimate
     by_radius = partial(over_radius, algorithm=automatic)
     if request.complement:
         return precisely(by_radius, by_radius, problem, request)
     return by_radius(problem, request)
+
+
+def _seek_lost_digits(
+    problem: Problem, request: Request, automatic: Automatic, first: Engine, estimate: Estimate
+) -> None:
+    """The cheapest engine may fail where another does not, as on a rounded or a thin region."""
+    lost = estimate.error > max(request.releps, _FULL_PRECISION) * estimate.value
+    if not np.count_nonzero(lost):
+        return
+    lost &= estimate.error > -1e-13 * estimate.scale * estimate.value  # as any far tail does
+    if request.abseps:
+        lost &= estimate.error * np.exp(estimate.scale) > request.abseps
+    rows = np.flatnonzero(lost)
+    for choice in CHOOSER.second_choices(problem.take(rows), request, first) if len(rows) else ():
+        assert choice.engine is not None
+        part = problem.take(rows[choice.rows])
+        second = _run(part, request, choice.engine.settings(part, request), automatic)
+        estimate.keep_better(rows[choice.rows], second)
 
 
 def _run(

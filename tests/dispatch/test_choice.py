@@ -1,5 +1,7 @@
 """Which engine the default takes."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy import inf
@@ -100,3 +102,28 @@ def test_the_short_way_for_small_problems_gives_the_bits_of_the_long_one(p):
         short = pmvnorm_grad(lower, upper, sigma=root @ root.T)
         long = pmvnorm_grad(lower, upper, sigma=root @ root.T, progress=False)
         assert all(map(np.array_equal, short, long))
+
+
+def test_an_engine_that_loses_its_digits_gives_way_to_the_next():
+    simplex = np.eye(9) - 1 / 9  # deviations from the mean, all below a tiny limit
+    result = pmvnorm(upper=1e-8, sigma=simplex, log=True)
+    volume = 8 * np.log(9e-8) + np.log(3 / math.factorial(8))
+    assert result == near(volume - 4 * np.log(2 * np.pi), abs=1e-9)
+    rounded = pmvnorm(upper=0.3, corr=(chain(9) ** 0.999).round(10))
+    assert rounded.error < 1e-10 * rounded
+
+
+@pytest.mark.parametrize("lower", [-inf, -2.5])
+def test_a_loose_tolerance_picks_sampling_and_a_tight_one_the_sweep(lower):
+    exact = pmvnorm(lower, 2.5, corr=dense(13))
+    for abseps, engine in [(1e-3, GenzBretz), (1e-8, Sweep)]:
+        result = pmvnorm(lower, 2.5, corr=dense(13), abseps=abseps)
+        assert isinstance(result.algorithm, engine)
+        assert abs(result - exact) <= result.error <= abseps
+
+
+def test_rows_that_sampling_gives_up_keep_their_own_answers():
+    upper = np.outer([-1, 0, 1, 4], np.ones(14))
+    singles = [pmvnorm(upper=row, corr=dense(14), abseps=3e-6) for row in upper]
+    assert {type(single.algorithm) for single in singles} == {GenzBretz, Sweep}
+    assert pmvnorm(upper=upper, corr=dense(14), abseps=3e-6).tolist() == singles
