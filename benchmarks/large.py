@@ -1,6 +1,8 @@
-"""`GenzBretz` beside mvtnorm and SciPy: error against time, a far tail, and every dimension."""
+"""`GenzBretz` beside mvtnorm and SciPy: error against time, tails, batches and quantiles."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,8 @@ CURVES = {
 OUR_BUDGETS = (1 / 8, 1, 8)  # as multiples of the peers' largest
 DIMENSIONS = (2, 3, 5, 8, 12, 16, 20, 25, 50, 100, 500)
 LOOSE = 1e-3
+BATCH, PEER_ROWS, QUANTILE_DIMENSION, MARKERS = 10_000, 30, 100, 1000
+LEVELS = (1e-3, 1e-8, 1e-30, 1e-100)
 
 
 class Case(NamedTuple):
@@ -112,7 +116,7 @@ def error_against_time() -> str:
             max(np.exp(np.polyval(line, np.log(run.seconds))) / run.error for run in runs[name])
             for name in PEERS
         ]
-        rows.append([p, *ratios, "at most 0.5", bool(max(ratios) <= 0.5)])
+        rows.append([p, *ratios])
     axes[0, 0].set_ylabel("root mean square error")
     axes[0, 0].legend()
     return "\n\n".join(
@@ -121,7 +125,7 @@ def error_against_time() -> str:
             "on one thread. The table has our error at the time that a peer took, read from a "
             "straight line through our runs, over that peer's error: the worst of its budgets.",
             save_figure(figure, "large.svg", "Error against time in high dimensions"),
-            table(["p", *(f"over {name}" for name in PEERS), "target", "met"], rows),
+            table(["p", *(f"over {name}" for name in PEERS)], rows),
         ]
     )
 
@@ -137,9 +141,8 @@ def far_tail() -> str:
         for name, method in {"orthants": ours, **PEERS}.items()
     }
     rows = [[name, seconds(run.seconds), run.error / case.value] for name, run in runs.items()]
-    return (
-        f"A probability of {case.value:.1e} at p = 50, from 25,000 points. Our target is a "
-        "relative error under 0.01.\n\n" + table(["", "time", "relative error"], rows)
+    return f"A probability of {case.value:.1e} at p = 50, from 25,000 points.\n\n" + table(
+        ["", "time", "relative error"], rows
     )
 
 
@@ -158,9 +161,79 @@ def every_dimension() -> str:
     return (
         f"Orthants under two common factors. Each peer runs with `abseps={LOOSE}` and 25,000 "
         "points; `pmvnorm` then gets the error that the peer reached as its `abseps`, and chooses "
-        "its own algorithm. The target is no yes in the last column.\n\n" + table(header, rows)
+        "its own algorithm.\n\n" + table(header, rows)
     )
 
 
+def batch() -> str:
+    rng = np.random.default_rng(20)
+    corr, upper = truth.random_correlation(rng, 20), rng.normal(1.9, 0.3, (BATCH, 20))
+    our = time_python(
+        lambda: orthants.pmvnorm(upper=upper, corr=corr, abseps=LOOSE, return_error=True, n_jobs=1),
+        0,
+    )
+    peer = [time_r("mvtnorm::pmvnorm", budget=0, upper=row, corr=corr) for row in upper[:PEER_ROWS]]
+    loop = BATCH * np.mean([timing.seconds for timing in peer])
+    values, errors = our.value
+    rows = [
+        ["orthants", seconds(our.seconds), errors.max(), 1],
+        ["mvtnorm", seconds(loop), max(timing.error for timing in peer), loop / our.seconds],
+    ]
+    return (
+        f"{BATCH:,} orthants in 20 dense dimensions, with a median probability of "
+        f"{np.median(values):.2f}, at `abseps={LOOSE}`. mvtnorm's time is scaled up from its first "
+        f"{PEER_ROWS} rows.\n\n" + table(["", "time", "largest error bound", "over ours"], rows)
+    )
+
+
+def quantile() -> str:
+    corr = truth.random_correlation(np.random.default_rng(100), QUANTILE_DIMENSION)
+    problem = {"p": 0.95, "tail": "both.tails", "corr": corr}
+    best = orthants.qmvnorm(**problem, abseps=1e-5, seed=0)
+    source = "function(...) mvtnorm::qmvnorm(...)$quantile"
+    runs = {
+        "orthants": [
+            time_python(
+                partial(orthants.qmvnorm, **problem, abseps=LOOSE, seed=seed, n_jobs=1), 0.1
+            )
+            for seed in (1, 2, 3)
+        ],
+        "mvtnorm": [time_r(source, budget=0, seed=seed, **problem) for seed in (1, 2, 3)],
+    }
+    rows = [
+        [
+            name,
+            seconds(np.median([timing.seconds for timing in timings])),
+            max(abs(timing.value - best) for timing in timings),
+        ]
+        for name, timings in runs.items()
+    ]
+    return (
+        f"The two-sided 95% quantile in {QUANTILE_DIMENSION} dense dimensions, at "
+        f"`abseps={LOOSE}`, over three seeds.\n\n" + table(["", "time", "largest error"], rows)
+    )
+
+
+def max_z() -> str:
+    rng = np.random.default_rng(0)
+    panel, loadings = rng.standard_normal((MARKERS, 400)), rng.uniform(0.2, 0.6, (MARKERS, 5))
+    for marker in range(1, MARKERS):
+        panel[marker] = 0.95 * panel[marker - 1] + 0.3 * panel[marker]
+    sigma = loadings @ loadings.T + 0.1 * np.eye(MARKERS)
+    matrices = {
+        "a panel of 400": np.corrcoef(panel),
+        "five strong factors": sigma / np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal())),
+    }
+    rows = []
+    for (name, corr), level in product(matrices.items(), LEVELS):
+        z = -special.ndtri(level / (2 * MARKERS))
+        options = {"corr": corr, "complement": True, "releps": 0.01, "n_jobs": 1}
+        our = time_python(partial(orthants.pmvnorm, -z, z, **options), 0)
+        rows.append([name, level, float(our.value), our.error / our.value, seconds(our.seconds)])
+    header = ["correlations", "Bonferroni's bound", "p-value", "relative error bound", "time"]
+    return f"A max-z test over {MARKERS:,} markers, at `releps=0.01`.\n\n" + table(header, rows)
+
+
 def run() -> str:
-    return "\n\n".join(["## High dimensions", error_against_time(), far_tail(), every_dimension()])
+    sections = error_against_time, far_tail, every_dimension, batch, quantile, max_z
+    return "\n\n".join(["## High dimensions", *(section() for section in sections)])

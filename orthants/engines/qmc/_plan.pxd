@@ -6,6 +6,7 @@ from orthants.engines.tilting._ordering cimport Box
 
 cdef struct Sums:  # of weights and of their squares, in units of exp(scale) and its square
     double scale, total, squares
+    double control, control_squares, products  # of `Block.control`, and of it times the weight
 
 
 cdef struct Gradient:  # where derivatives are written
@@ -25,11 +26,13 @@ cdef class Plan:
     cdef bint symmetric  # mirror images have equal weights, so half of a lattice stands for all
     cdef bint serial  # evaluating changes the plan, so one thread must do it all
     cdef double work, set_up_work  # for one point, and for the last `prepare`
+    cdef double control_work  # the part of `work` that fills `Block.control`, if any does
+    cdef double tail_points  # that it takes to meet the far end of the longest interval
     cdef double log_bound  # the mean weight is no larger; for the normal, no weight is either
     cdef Py_ssize_t space  # quantities in `Block.space`
     cdef double* buffer  # for one thread's block
     cdef Py_ssize_t first_dimension  # those before it give the t's radius
-    cdef double df, log_scale, power, shape, log_constant
+    cdef double df, log_scale, power, extra, shape, log_constant
     cdef list memory
     cdef object tick
 
@@ -42,7 +45,9 @@ cdef class Plan:
     ) except -1 nogil
 
     cdef double* new_buffer(self, list owner) except NULL
-    cdef void set_radius(self, double df, double log_scale, double power) noexcept nogil
+    cdef void set_radius(
+        self, double df, double log_scale, double power, double extra
+    ) noexcept nogil
     cdef void draw_radius(self, Block* block) noexcept nogil
     cdef void open_block(
         self, Block* block, double* buffer, uint64_t key, Py_ssize_t number

@@ -15,10 +15,20 @@ from orthants._numerics.lanes cimport (
     vlog,
     vmax,
 )
-from orthants.engines.qmc.block cimport BLOCK, TABULATED, VECTORS, Block, coordinate, fill, mix
+from orthants.engines.qmc.block cimport (
+    BLOCK,
+    TABULATED,
+    VECTORS,
+    Block,
+    block_sum,
+    coordinate,
+    fill,
+    mix,
+)
 from orthants.engines.qmc.quick_normal cimport quick_quantile
 from orthants.engines.tilting._ordering cimport Box
 from orthants.engines.tilting._saddle cimport stirling_error
+from orthants.engines.tilting.dot cimport dot
 from orthants.engines.tilting.scratch cimport scratch
 
 from orthants.engines.qmc.generator import BITS, GENERATOR
@@ -114,12 +124,17 @@ cdef class Plan:
         return 0
 
     cdef double* new_buffer(self, list owner) except NULL:
-        return scratch(owner, (self.space + 2) * BLOCK)
+        return scratch(owner, (self.space + 3) * BLOCK)
 
-    cdef void set_radius(self, double df, double log_scale, double power) noexcept nogil:
-        """Draw S = exp(log_scale) R^power, for R a radius of df * power degrees of freedom."""
-        cdef double own = df / 2, drawn = own * power
-        self.df, self.log_scale, self.power = df, log_scale, power
+    cdef void set_radius(
+        self, double df, double log_scale, double power, double extra
+    ) noexcept nogil:
+        """Draw S = exp(log_scale) R^power, for R a radius of df * power + extra degrees of freedom.
+
+        `extra` must be zero unless `power` is one.
+        """
+        cdef double own = df / 2, drawn = own * power + extra / 2
+        self.df, self.log_scale, self.power, self.extra = df, log_scale, power, extra
         self.first_dimension = 0
         if df == INFINITY:
             return
@@ -127,7 +142,9 @@ cdef class Plan:
         self.shape = drawn if drawn >= LEAST_SHAPE else drawn + 1
         self.log_constant = (self.shape - 0.5) * log1p(-1 / (3 * self.shape)) + 1.0 / 3
         self.log_constant += df * log_scale - stirling_error(self.shape)
-        if power != 1:
+        if extra:
+            self.log_constant += log(own / drawn) / 2 + stirling_error(drawn) - stirling_error(own)
+        elif power != 1:
             self.log_constant += own * log(own) - lgamma(own) + log(power)
             self.log_constant -= drawn * log(drawn) - lgamma(drawn)
 
@@ -139,7 +156,7 @@ cdef class Plan:
         u^(1 / (a - 1)) it has the shape a - 1.
         """
         cdef double[BLOCK] score, uniform
-        cdef double d = self.shape - 1.0 / 3, drawn = self.df * self.power / 2
+        cdef double d = self.shape - 1.0 / 3, drawn = (self.df * self.power + self.extra) / 2
         cdef double sd = 1 / (3 * sqrt(d)), stretch = 0.5 * expm1(2 * self.log_scale)
         cdef double offset = log1p((self.first_dimension - 1 - 1.0 / 3) / drawn)
         cdef vec t, t2, cubic, rest, log_square, square, s, log_weight
@@ -162,7 +179,8 @@ cdef class Plan:
             square = vexp(log_square)
             s = vexp(vmax(0.5 * self.power * log_square + self.log_scale, splat(-700.0)))
             if self.power == 1:  # nothing cancels, however large df is
-                log_weight = -self.df * stretch * square
+                log_weight = 0.5 * self.extra * (square - 1.0 - log_square)
+                log_weight = log_weight - self.df * stretch * square
             else:
                 log_weight = 0.5 * self.df * (self.power * square - s * s)
             store(block.radius + i, s)
@@ -175,7 +193,7 @@ cdef class Plan:
         cdef Py_ssize_t i
         block.generator, block.key, block.halved = generator, key, self.symmetric
         block.radius, block.log_weight = buffer, buffer + <int> BLOCK
-        block.space = buffer + 2 * BLOCK
+        block.control, block.space = buffer + 2 * BLOCK, buffer + 3 * BLOCK
         for i in range(BLOCK):
             block.place[i] = first_places[i] | place
         if self.first_dimension:
@@ -188,9 +206,9 @@ cdef class Plan:
         self, double* buffer, uint64_t key, Py_ssize_t start, Py_ssize_t stop
     ) noexcept nogil:
         """Over the points start to stop under one shift. `start` is a whole number of blocks."""
-        cdef Sums sums = Sums(NO_SCALE, 0, 0)
+        cdef Sums sums = Sums(NO_SCALE, 0, 0, 0, 0, 0)
         cdef double[BLOCK] weight
-        cdef double shrink, total, squares
+        cdef double shrink
         cdef Block block
         cdef Py_ssize_t i, number
         for number in range(start // BLOCK, (stop + BLOCK - 1) // BLOCK):
@@ -199,10 +217,12 @@ cdef class Plan:
                 block.log_weight[i] = -INFINITY
             self.evaluate(&block)
             shrink = weigh(block.log_weight, &sums.scale, weight)
-            total = squares = 0
-            for i in range(BLOCK):
-                total += weight[i]
-                squares += weight[i] * weight[i]
-            sums.total = sums.total * shrink + total
-            sums.squares = sums.squares * shrink * shrink + squares
+            sums.total = sums.total * shrink + block_sum(weight)
+            sums.squares = sums.squares * shrink * shrink + dot(weight, weight, BLOCK)
+            if self.control_work:
+                for i in range(stop - number * BLOCK, BLOCK):
+                    block.control[i] = 0
+                sums.control += block_sum(block.control)
+                sums.control_squares += dot(block.control, block.control, BLOCK)
+                sums.products = sums.products * shrink + dot(weight, block.control, BLOCK)
         return sums

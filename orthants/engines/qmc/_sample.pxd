@@ -27,6 +27,7 @@ cdef class Sample:
     cdef Py_ssize_t shifts, length
     cdef double mean, error, scale  # of the plan's weights, in units of exp(scale)
     cdef double spread  # the bound from the shifts alone, relative to the mean
+    cdef double plain_spread  # the same without the control
     cdef double trial_cost  # see `assess`
     cdef bint exhausted  # more points would not lower the error
     cdef Sums[MOST_SHIFTS] sums

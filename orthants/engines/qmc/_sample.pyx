@@ -1,6 +1,6 @@
 """The growing sample of one plan: its value, and a 99% bound on its error."""
 
-from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
+from libc.math cimport INFINITY, exp, fabs, hypot, log, log1p, sqrt
 from libc.stdint cimport uint64_t
 
 from orthants.engines.qmc._plan cimport NO_SCALE, Plan, Sums
@@ -10,6 +10,9 @@ from orthants.engines.qmc.costs cimport TRIAL_LENGTH
 cdef double TASK_WORK = 2e7, LEAST_THREADED_WORK = 3e6
 cdef double LEAST_EFFECTIVE_POINTS = 100
 cdef double UNSEEN_POINTS = 4  # a region that should hold so many may well hold none
+# The far end of a tail, which no shift may have met, can move the sum by so many weights' sd.
+cdef double TAIL_DEVIATIONS = 9
+cdef double LEAST_CONTROL_GAIN = 1.1
 cdef double RESOLUTION = 1e-8  # of 31-bit points and the inverse normal
 # Student's 99.5% points, from 7 degrees of freedom. Fewer shifts have too few points to need them.
 cdef double[9] STUDENT
@@ -43,6 +46,9 @@ cdef inline void add(Sums* sums, Sums more) noexcept nogil:
     cdef double shrink = exp(more.scale - sums.scale)
     sums.total += more.total * shrink
     sums.squares += more.squares * shrink * shrink
+    sums.products += more.products * shrink
+    sums.control += more.control
+    sums.control_squares += more.control_squares
 
 
 cdef class Sample:
@@ -55,14 +61,16 @@ cdef class Sample:
         """Forget all points, once the plan has been prepared anew."""
         cdef Py_ssize_t k
         self.shifts = self.length = 0
-        self.mean, self.error, self.scale, self.spread = 0, INFINITY, 0, 0
+        self.mean, self.error, self.scale = 0, INFINITY, 0
+        self.spread = self.plain_spread = 0
         self.trial_cost, self.exhausted = INFINITY, False
         for k in range(MOST_SHIFTS):
-            self.sums[k] = Sums(NO_SCALE, 0, 0)
+            self.sums[k] = Sums(NO_SCALE, 0, 0, 0, 0, 0)
         return self.effort.spend(0, self.plan.set_up_work)
 
     cdef int grow(self, Py_ssize_t shifts, Py_ssize_t length) except -1 nogil:
         """Add shifts or add points, in tasks that do not depend on the number of threads."""
+        review_control(self)
         cdef Py_ssize_t first = self.shifts if length == self.length else 0, k, at, stop
         cdef Py_ssize_t start = 0 if first else self.length
         cdef Py_ssize_t size = max(<Py_ssize_t> (TASK_WORK / self.plan.work) // BLOCK, 1) * BLOCK
@@ -116,30 +124,59 @@ cdef class Sample:
         return Answer(1, (self.error * unit + 1e-308) / (1 - other), log1p(-other))
 
 
+cdef void review_control(Sample sample) noexcept nogil:
+    """Drop the control once it stops paying, as it does where it is rougher than the weights.
+
+    The choice is made before the points that it applies to, which keeps the bound honest.
+    """
+    if sample.plan.control_work and sample.plain_spread < LEAST_CONTROL_GAIN * sample.spread:
+        sample.plan.work -= sample.plan.control_work
+        sample.plan.control_work, sample.spread = 0, sample.plain_spread
+
+
 cdef inline uint64_t key(Sample sample, Py_ssize_t shift) noexcept nogil:
     return mix(sample.effort.seed, shift)
 
 
-cdef void assess(Sample sample, double before) noexcept nogil:
+cdef double spread_of(Sample sample, Sums whole, double slope) noexcept nogil:
+    """Student's bound, relative to the mean, on the weights less `slope` times the control."""
     cdef Py_ssize_t shifts = sample.shifts, k
-    cdef double count = <double> shifts * sample.length, variance = 0, deviation
+    cdef double squares = 0, total
+    for k in range(shifts):
+        total = sample.sums[k].total * exp(sample.sums[k].scale - whole.scale)
+        total -= slope * sample.sums[k].control
+        squares += (shifts * total / (whole.total - slope * whole.control) - 1) ** 2
+    return STUDENT[shifts - 8] * sqrt(squares / (shifts * (shifts - 1)))
+
+
+cdef double control_slope(Sums whole, double count) noexcept nogil:
+    """Of the weights on the control, or zero where that would change the mean by half."""
+    cdef double slope = whole.products - whole.total * whole.control / count
+    slope /= whole.control_squares - whole.control**2 / count
+    return slope if fabs(slope * whole.control) < whole.total / 2 else 0
+
+
+cdef void assess(Sample sample, double before) noexcept nogil:
+    cdef double count = <double> sample.shifts * sample.length
     cdef Sums whole = sample.sums[0]
-    for k in range(1, shifts):
+    cdef Py_ssize_t k
+    for k in range(1, sample.shifts):
         add(&whole, sample.sums[k])
     sample.scale, sample.mean = whole.scale, whole.total / count
     cdef double effective = whole.total**2 / whole.squares if whole.squares else 0
     if effective < LEAST_EFFECTIVE_POINTS:
         bound_without_spread(sample, count)
         return
-    for k in range(shifts):
-        deviation = sample.sums[k].total * exp(sample.sums[k].scale - whole.scale) / whole.total
-        variance += (deviation * shifts - 1) ** 2 / (shifts * (shifts - 1))
-    cdef double spread = STUDENT[shifts - 8] * sqrt(variance), unseen = UNSEEN_POINTS / effective
+    cdef double slope = control_slope(whole, count) if sample.plan.control_work else 0
+    cdef double spread = spread_of(sample, whole, slope), unseen = UNSEEN_POINTS / effective
+    sample.mean -= slope * whole.control / count
     # Stopping favours a spread that is small by luck, so it may not fall faster than 1 / count.
     cdef double relative = max(spread, sample.spread * before / count)
-    sample.spread = spread
+    sample.spread, sample.plain_spread = spread, spread_of(sample, whole, 0)
     if sample.length == TRIAL_LENGTH:  # plans are compared by work times squared error, as a log
         sample.trial_cost = 2 * (log(relative * sample.mean) + sample.scale) + log(sample.plan.work)
+    cdef double tail = TAIL_DEVIATIONS * sqrt(max(count / effective - 1, 0)) / count
+    relative = hypot(relative, tail * min(sample.plan.tail_points / count, 1))
     if relative < unseen:
         relative = max(relative, min(sample.plan.hidden_share(count), unseen))
     cdef double floor = RESOLUTION + 1e-14 * fabs(sample.scale)

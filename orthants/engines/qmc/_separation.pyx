@@ -20,18 +20,20 @@ from orthants._numerics.lanes cimport (
 from orthants._numerics.normal cimport cdf
 from orthants.engines.qmc._plan cimport NO_SCALE, Gradient, Plan, is_symmetric, tail_power, weigh
 from orthants.engines.qmc.block cimport BLOCK, PANEL, VECTORS, Block, fill, multiply_panel
-from orthants.engines.qmc.costs cimport ordering_work, root_work, separation_work
+from orthants.engines.qmc.control cimport expand, fill_control
+from orthants.engines.qmc.costs cimport control_work, ordering_work, root_work, separation_work
 from orthants.engines.qmc.quick_normal cimport quick_quantile
 from orthants.engines.qmc.step cimport Slopes, Step, take_step
 from orthants.engines.tilting._ordering cimport Box, Ordering, Steps
 from orthants.engines.tilting._saddle cimport Saddle
-from orthants.engines.tilting.dot cimport dot
+from orthants.engines.tilting.dot cimport add_row, dot
 from orthants.engines.tilting.scratch cimport scratch
 
 cdef double NEGLIGIBLE_LINK = 1e-11
 cdef double SHARP_SD = 0.3  # of a step, relative to how far the points move its limits
 cdef double RARE_ROOM = 2.5  # standard deviations between the saddle point and a limit
-cdef double RADIUS_MARGIN = 0.4
+cdef double RADIUS_MARGIN = 0.4, EXTRA_SHARE = 0.8
+cdef Py_ssize_t MOST_CONTROLLED = 200  # dimensions
 cdef double LEAST_SMOOTH_DF = 2  # with fewer, a limit is a step in the radius's coordinate
 
 
@@ -99,7 +101,8 @@ cdef void forward(Separation plan, Block* block, Slopes* tape) noexcept nogil:
         take_step(
             block, k + plan.first_dimension, &step, below and above,
             plan.saddle.shift[k] if k < plan.drawn else 0,
-            z + k * BLOCK if k < plan.drawn else NULL, slopes,
+            z + k * BLOCK if k < plan.drawn else NULL,
+            z + (steps.p + k) * BLOCK if plan.control_work and k < plan.drawn else NULL, slopes,
         )
     for j in range(VECTORS):
         i = j * WIDTH
@@ -119,46 +122,72 @@ cdef Py_ssize_t linked_variables(const Steps* steps) noexcept nogil:
 cdef void choose_radius(Separation plan) noexcept nogil:
     cdef const Steps* steps = plan.steps
     cdef double mode = plan.saddle.mean_radius, log_scale = log(mode), far = 0, below, above
+    cdef double bounded = 0, extra = 0
     cdef Py_ssize_t i
     for i in range(steps.p):
         below = steps.lower[i] - max(steps.delta[i], 0) / mode
         above = -steps.upper[i] - max(-steps.delta[i], 0) / mode
         far = max(far, max(below, above) * fabs(steps.scales[i]))
+    for i in range(steps.rank):
+        bounded += steps.width[steps.starts[i]] < INFINITY
+    # Each narrow interval multiplies the density of S by S, as a degree of freedom would.
+    if 1 < mode and steps.df < INFINITY:
+        extra = EXTRA_SHARE * min(steps.df * (mode - 1) * (mode + 1), bounded)
     # Scaled exactly to the tilt's mean, the radius gives its largest draws heavy weights.
-    log_scale += RADIUS_MARGIN * min(1 / sqrt(steps.df), 1, fabs(log_scale))
-    plan.set_radius(steps.df, log_scale, tail_power(steps.df, mode, far))
+    if not extra:
+        log_scale += RADIUS_MARGIN * min(1 / sqrt(steps.df), 1, fabs(log_scale))
+    plan.set_radius(steps.df, log_scale, tail_power(steps.df, mode, far), extra)
 
 
 cdef class Separation(Plan):
     def __init__(self, Py_ssize_t p, tick, Py_ssize_t leading=0, Py_ssize_t space=0):
-        super().__init__(space or p, tick)
+        super().__init__(space or 2 * p, tick)
         self.ordering, self.saddle, self.leading = Ordering(p, tick), Saddle(p, tick), leading
         self.steps = &self.ordering.steps
+        if not space and p <= MOST_CONTROLLED:
+            self.expansion = scratch(self.memory, p * p)
 
     cdef int prepare(self, const Box* box, bint same_matrix) except -1 nogil:
         cdef const Steps* steps = self.steps
+        cdef double longest = INFINITY if box.df < INFINITY else 0
+        cdef Py_ssize_t k
         self.set_up_work = 0
         if same_matrix:
             self.ordering.set_limits(box)
         else:
             self.ordering.separate(box, self.leading)
             self.drawn = linked_variables(steps)
+            self.control_work = 0
+            if self.expansion != NULL and steps.rank == box.p and self.drawn > 1:
+                self.control_work = control_work(self.drawn)
             self.set_up_work = ordering_work(box.p) + 3 * root_work(box.p) * (steps.rank < box.p)
         self.saddle.find(steps)
         choose_radius(self)
         self.set_up_work += self.saddle.work
         self.log_bound, self.symmetric = self.saddle.log_bound, is_symmetric(box)
         self.work = separation_work(box.p, steps.rank, self.drawn) + 12 * self.first_dimension
+        if not self.saddle.converged:
+            self.control_work = 0
+        if self.control_work:
+            expand(steps, self.saddle.rows, self.saddle.hessian, self.expansion)
+            self.set_up_work += 2 * root_work(box.p)
+            self.work += self.control_work
+        for k in range(self.drawn):
+            longest = max(longest, steps.width[steps.starts[k]])
+        self.tail_points = 32 * exp(min(longest, 30) ** 2 / 2)
         self.sharp = box.delta != NULL or box.df < LEAST_SMOOTH_DF or 1 < steps.rank < box.p
         return 0
 
     cdef void evaluate(self, Block* block) noexcept nogil:
+        cdef Py_ssize_t p = self.steps.p
         forward(self, block, NULL)
+        if self.control_work:
+            fill_control(self.expansion, p, self.drawn, block.space + p * BLOCK, block.control)
 
     cdef void inspect(self) noexcept nogil:
         """A small conditional variance makes no sharp step, if the limits before it are narrow."""
         cdef const Steps* steps = self.steps
-        cdef const double* z = self.buffer + 2 * BLOCK
+        cdef const double* z = self.buffer + 3 * BLOCK
         cdef double[BLOCK] offset
         cdef double mean, variance
         cdef Py_ssize_t row, j
@@ -347,11 +376,3 @@ cdef class Differentiated(Separation):
             with gil:
                 self.tick()
         return 0
-
-
-cdef inline void add_row(
-    double* target, double multiple, const double* x, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        target[i] += multiple * x[i]

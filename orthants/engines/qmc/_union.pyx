@@ -11,7 +11,7 @@ It is continuous, but a point costs the square of their number. Of many, a point
 proportion to their chances, and all that occur have equal parts (Owen, Maximov and Chertkov 2019).
 """
 
-from libc.math cimport INFINITY, ceil, exp, fabs, hypot, log, sqrt
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, hypot, log, sqrt
 from libc.stdint cimport uint64_t
 
 from orthants._numerics.lanes cimport (
@@ -114,7 +114,8 @@ cdef void choose_radius(Union plan, const Box* box) noexcept nogil:
         if exit.mode > mode and not exit.log_chance < least:
             mode, limit = exit.mode, exit.limit
         bound = max(bound, box.df * log(exit.mode))  # Chernoff's, on a central t's exit
-    plan.set_radius(box.df, log(mode), 1 if box.delta == NULL else tail_power(box.df, mode, limit))
+    cdef double power = 1 if box.delta == NULL else tail_power(box.df, mode, limit)
+    plan.set_radius(box.df, log(mode), power, 0)
     plan.log_bound = 0 if box.delta != NULL else min(bound + log(plan.count), 0)
 
 
@@ -196,8 +197,11 @@ cdef void visit_one(
     cdef double[BLOCK] uniform, weight
     cdef vec[4] fall, found
     cdef vec limit, u, beyond, far, zero = splat(0.0), one = splat(1.0), deep = splat(DEEP)
-    cdef double r
+    cdef double* slopes = block.space  # of each exit on this one; z has been used
     cdef Py_ssize_t group, k, v, i
+    for k in range(plan.count):
+        slopes[k] = exit.sign * plan.exits[k].sign * corr[plan.exits[k].coordinate]
+    slopes[j] = NAN  # it fails every comparison, and `found` starts from one
     coordinate(block, plan.first_dimension, key, False, uniform)
     for group in range(VECTORS // 4):
         for v in range(4):
@@ -212,12 +216,9 @@ cdef void visit_one(
             fall[v], found[v] = load(excess + j * BLOCK + i) - vmax(beyond, zero), one
         i = 4 * group * WIDTH
         for k in range(plan.count):
-            if k != j:
-                r = exit.sign * plan.exits[k].sign * corr[plan.exits[k].coordinate]
-                for v in range(4):
-                    found[v] = found[v] + if_less(
-                        r * fall[v], load(excess + k * BLOCK + i + v * WIDTH), one, zero
-                    )
+            for v in range(4):
+                u = load(excess + k * BLOCK + i + v * WIDTH)
+                found[v] = found[v] + if_less(slopes[k] * fall[v], u, one, zero)
         for v in range(4):
             i = (4 * group + v) * WIDTH
             u = load(weight + i) / (found[v] * (plan.visits * exit.share))
@@ -281,7 +282,7 @@ cdef class Union(Plan):
         if box.df < INFINITY:
             choose_radius(self, box)
         else:
-            self.set_radius(INFINITY, 0, 1)
+            self.set_radius(INFINITY, 0, 1, 0)
             self.log_bound = self.log_total
         self.symmetric = self.count <= FEW_EXITS and is_symmetric(box)
         for j in range(self.count):

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from orthants._numerics.lanes cimport WIDTH, load, splat, store, vec
+from orthants._numerics.lanes cimport WIDTH, lane_sum, load, splat, store, vec
 
 cdef enum:
     BLOCK = 32
@@ -18,6 +18,7 @@ cdef struct Block:
     bint halved  # see `Plan.symmetric`
     double* radius
     double* log_weight
+    double* control  # of mean zero, and correlated with the weight
     double* space  # the integrand's own
 
 
@@ -56,6 +57,14 @@ cdef inline void fill(double* target, double value) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(BLOCK):
         target[i] = value
+
+
+cdef inline double block_sum(const double* x) noexcept nogil:
+    cdef vec total = load(x)
+    cdef Py_ssize_t v
+    for v in range(1, VECTORS):
+        total = total + load(x + v * WIDTH)
+    return lane_sum(total)
 
 
 cdef inline void multiply_panel(

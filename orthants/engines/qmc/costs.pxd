@@ -16,17 +16,21 @@ cdef inline double separation_work(double rows, double steps, double drawn) noex
     return 5 + 0.5 * rows + 5 * steps + 4 * drawn + product_work(rows, drawn)
 
 
+cdef inline double control_work(double drawn) noexcept nogil:
+    return drawn + product_work(drawn, drawn)
+
+
 cdef inline double root_work(double p) noexcept nogil:
     return p * p * (4 + 0.03 * p)
 
 
 cdef inline double ordering_work(double p) noexcept nogil:
-    return root_work(p) + p * (100 + 35 * p)
+    return root_work(p) + p * (200 + 55 * p)
 
 
 cdef inline double tilted_set_up_work(double p) noexcept nogil:
     """The order, and the usual five steps of Newton's method."""
-    return ordering_work(p) + 5 * (root_work(p) + 150 * p)
+    return ordering_work(p) + 5 * (root_work(p) + 200 * p)
 
 
 cdef inline double visited_exits(double p, double exits) noexcept nogil:

@@ -5,8 +5,11 @@ chains of dependent operations than full precision needs.
 """
 
 from orthants._numerics.lanes cimport (
+    WIDTH,
     if_less,
+    load,
     splat,
+    store,
     vabs,
     vec,
     vexp_in_range,
@@ -17,16 +20,25 @@ from orthants._numerics.lanes cimport (
 )
 
 
-cdef inline vec quick_cdf(vec x) noexcept nogil:
-    """P(Z <= x), with relative accuracy in the lower tail. Beyond +-37 it is constant."""
+cdef inline vec cdf_and_bell(vec x, double* bell) noexcept nogil:
+    """P(Z <= x), with relative accuracy in the lower tail. Beyond +-37 it is constant.
+
+    `bell` receives exp(-x^2 / 2).
+    """
     cdef vec t = vmin(vabs(x), splat(37.0))
     cdef vec top = (t * 0.00023251650259460905 + 0.003622864491345647) * t + 0.027169055446433315
     cdef vec bottom = (t * 0.0005828324354342511 + 0.009081175144292433) * t + 0.06868552222908286
     top = (((top * t + 0.12252894336462192) * t + 0.3485749902723989) * t + 0.5977675435441441) * t
     bottom = ((bottom * t + 0.316216749159613) * t + 0.9406629566125304) * t + 1.787668728606677
     bottom = (bottom * t + 1.9934196484729088) * t + 1.0
-    cdef vec tail = (top + 0.5) / bottom * vexp_in_range(-0.5 * t * t)
+    store(bell, vexp_in_range(-0.5 * t * t))
+    cdef vec tail = (top + 0.5) / bottom * load(bell)
     return if_less(x, splat(0.0), tail, 1.0 - tail)
+
+
+cdef inline vec quick_cdf(vec x) noexcept nogil:
+    cdef double[WIDTH] bell
+    return cdf_and_bell(x, bell)
 
 
 cdef inline vec quick_quantile(vec p) noexcept nogil:

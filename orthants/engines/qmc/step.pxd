@@ -24,7 +24,7 @@ from orthants._numerics.lanes cimport (
     vmin,
 )
 from orthants.engines.qmc.block cimport BLOCK, VECTORS, Block, uniforms
-from orthants.engines.qmc.quick_normal cimport quick_cdf, quick_quantile
+from orthants.engines.qmc.quick_normal cimport cdf_and_bell, quick_quantile
 
 cdef enum:
     DEEP = 30  # standard deviations
@@ -34,7 +34,7 @@ cdef struct Step:
     double[BLOCK] lower, upper, width
     double[BLOCK] mantissa  # of the product of the probabilities so far; the rest is in log_weight
     # Scratch, in the mirrored and shifted frame.
-    double[BLOCK] sign, near, far, below, mass, uniform, x
+    double[BLOCK] sign, near, far, below, mass, uniform, x, near_bell, far_bell
 
 
 cdef struct Slopes:  # derivatives of z and of the log weight in the step's limits
@@ -59,9 +59,12 @@ cdef inline vec mirrored_uniform(Step* step, Py_ssize_t i) noexcept nogil:
 
 cdef inline void take_step(
     Block* block, Py_ssize_t dimension, Step* step, bint two_sided, double shift, double* z,
-    Slopes* slopes,
+    double* residual, Slopes* slopes,
 ) noexcept nogil:
-    """`z` is NULL if nothing depends on it, and `slopes` if no derivatives are wanted."""
+    """`z` is NULL if nothing depends on it; `residual` and `slopes` are if they are not wanted.
+
+    The residual is z minus its mean given the earlier variables, or zero.
+    """
     cdef vec zero = splat(0.0), one = splat(1.0), lower, upper, mass, x, move, gain
     cdef unsigned awkward = 0
     cdef Py_ssize_t v, i
@@ -73,13 +76,16 @@ cdef inline void take_step(
         store(step.near + i, vmin(vmin(upper, -lower), splat(DEEP)))
         store(step.far + i, vmax(vmin(lower, -upper), splat(-DEEP - 6)))
         store(step.below + i, zero)
-        awkward |= less_bits(zero, if_awkward(step, i, one, zero))
+        store(step.far_bell + i, zero)
+        awkward |= less_bits(load(step.near + i), splat(-DEEP))
     if two_sided:
         for v in range(VECTORS):
-            store(step.below + v * WIDTH, quick_cdf(load(step.far + v * WIDTH)))
+            i = v * WIDTH
+            awkward |= less_bits(if_less(zero, load(step.width + i), narrowness(step, i), one), one)
+            store(step.below + i, cdf_and_bell(load(step.far + i), step.far_bell + i))
     for v in range(VECTORS):
         i = v * WIDTH
-        mass = quick_cdf(load(step.near + i)) - load(step.below + i)
+        mass = cdf_and_bell(load(step.near + i), step.near_bell + i) - load(step.below + i)
         store(step.mass + i, vmax(mass, splat(1e-300)))
     if z != NULL or awkward:
         uniforms(block, dimension, step.uniform)
@@ -96,6 +102,10 @@ cdef inline void take_step(
             move = load(step.sign + i) * x
             store(z + i, shift + move)
             gain = -shift * (move + 0.5 * shift)
+        if residual != NULL:
+            move = 0.3989422804014327 * (load(step.far_bell + i) - load(step.near_bell + i)) / mass
+            move = if_less(zero, load(step.width + i), load(step.sign + i) * (x - move), zero)
+            store(residual + i, if_awkward(step, i, zero, move) if awkward else move)
         if slopes != NULL:
             record_slopes(step, i, x, shift, z != NULL, slopes)
         if awkward:
@@ -118,8 +128,8 @@ cdef inline void record_slopes(
         z_far = (1.0 - share) * vexp(vmin(0.5 * (x - far) * (x + far), splat(50.0)))
     store_slopes(
         slopes, i, load(step.sign + i), splat(1.0), z_near, z_far,
-        per_mass * vexp(-0.5 * near * near) - tilt * z_near,
-        -per_mass * vexp(-0.5 * far * far) - tilt * z_far,
+        per_mass * load(step.near_bell + i) - tilt * z_near,
+        -per_mass * load(step.far_bell + i) - tilt * z_far,
     )
 
 

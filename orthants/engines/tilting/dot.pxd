@@ -13,3 +13,11 @@ cdef inline double dot(const double* x, const double* y, Py_ssize_t count) noexc
         rest += x[j] * y[j]
         j += 1
     return lane_sum(even + odd) + rest
+
+
+cdef inline void add_row(
+    double* target, double multiple, const double* x, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] += multiple * x[i]

@@ -1,13 +1,13 @@
 """The search that gives `GENERATOR`. Run this module to print it.
 
 Each component in turn minimises the variance that it adds for a random function with one
-derivative, relative to the least possible and summed over the sizes 2^6 to 2^20. Up to sign the odd
+derivative, relative to the least possible and summed over the sizes 2^6 to 2^17. Up to sign the odd
 residues are powers of five, which makes all candidates one circular correlation for each size.
 """
 
 import numpy as np
 
-LEAST_BITS, MOST_BITS = 6, 20
+LEAST_BITS, MOST_BITS = 6, 17
 
 
 def kernel(x):
@@ -40,7 +40,7 @@ class Search:
     def take(self, candidate):
         self.taken += 1
         for values, product in zip(self.kernels, self.products, strict=True):
-            product *= 1 + 0.3 / self.taken * np.roll(values, -candidate)
+            product *= 1 + 0.1 / self.taken**0.5 * np.roll(values, -candidate)
         return int(self.candidates[candidate])
 
 

@@ -91,7 +91,7 @@ def test_abseps_refers_to_the_complement_which_keeps_two_digits():
 def test_logarithm_near_zero_keeps_relative_accuracy(limit):
     result = pmvnorm(-limit, limit, corr=ONE_FACTOR, algorithm=GenzBretz(), log=True)
     value = math.log1p(-math.exp(log_outside(-limit, limit, LOADINGS)))
-    assert_close(result, value, -0.0101 * value)
+    assert_close(result, value, 0.0101 * math.expm1(-value))  # 1% of the complement, over P
 
 
 @pytest.mark.parametrize(("limit", "copies"), [(1.5, 1), (3.2, 1), (8, 1), (40, 1), (6, 18)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 from orthants import GenzBretz, pmvnorm, pmvt
 from tests import cases, truth
@@ -72,6 +72,25 @@ def student(rng):
     return problem, truth.one_factor_t(-np.inf, upper, loadings, df, delta)
 
 
+def ordinal(rng):
+    cuts = special.ndtri([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
+    cells = rng.integers(6, size=rng.integers(3, 20))
+    return one_factor_problem(rng, cuts[cells], cuts[cells + 1], 0.85)
+
+
+def narrow(rng):
+    centre, half = rng.normal(0, 0.7, rng.integers(3, 25)), rng.choice([0.03, 0.15, 0.5])
+    return one_factor_problem(rng, centre - half, centre + half, 0.97)
+
+
+def without_variance(rng):
+    """A non-central t's constant coordinate is a sharp limit on the radius alone."""
+    df, delta, limit = rng.choice([1, 4, 30]), rng.uniform(0.3, 3), rng.uniform(0.5, 2)
+    sigma = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 0]]
+    problem = {"upper": [0, 0, limit], "delta": [0, 0, delta], "df": df, "sigma": sigma}
+    return problem, stats.chi2.sf(df * (delta / limit) ** 2, df) / 3
+
+
 FAMILIES = {
     ordinary: 120,
     tail: 70,
@@ -81,6 +100,9 @@ FAMILIES = {
     walk: 50,
     all_pairs: 50,
     student: 20,
+    ordinal: 120,
+    narrow: 60,
+    without_variance: 120,
 }
 STOPS = [
     GenzBretz(),
@@ -103,8 +125,8 @@ def misses(family, count):
     return missed
 
 
-def test_bound_covers_the_truth_in_500_problems():
+def test_bound_covers_the_truth_in_800_problems():
     missed = {family.__name__: misses(family, count) for family, count in FAMILIES.items()}
-    assert sum(FAMILIES.values()) == 500
+    assert sum(FAMILIES.values()) == 800
     assert sum(missed.values()) <= 15, missed
     assert max(missed.values()) <= 4, missed

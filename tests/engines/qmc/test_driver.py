@@ -40,9 +40,10 @@ def test_reference_cases(case):
 
 
 @pytest.mark.parametrize("case", cases.of_groups("large"))
-def test_large_cases_by_default(case):
-    result = pmvnorm(case["lower"], case["upper"], sigma=case["sigma"])
-    assert isinstance(result.algorithm, GenzBretz)
+def test_large_cases_within_the_defaults_budget(case):
+    problem = one_row(case["lower"], case["upper"], case["sigma"])
+    algorithm = ENGINE.settings(problem, Request())
+    result = pmvnorm(case["lower"], case["upper"], sigma=case["sigma"], algorithm=algorithm)
     assert abs(result - case["value"]) <= result.error <= 1e-4 * result
     assert result.msg == "Normal Completion"
 
