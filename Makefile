@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A checkout needs the vector kernels of its own processor only.
+export ORTHANTS_BUILD ?= native
 KERNELS := $(shell find orthants -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 # rpy2-rinterface 3.6.6 and later need R 4.5. .ci/distribution tests the 3.6 line on any R.
 RPY2 = $(shell Rscript -e 'quit(status = getRversion() >= "4.5")' 2>/dev/null && echo "'rpy2<3.6'")
 
-.PHONY: run test lint docs bench clean r-packages
+.PHONY: run test lint docs bench wheel clean r-packages
 
 run: .venv/built
 	$(BIN)/python vignettes/nine_dimensions.py
@@ -25,6 +27,11 @@ docs: .venv/built .venv/tools
 
 bench: .venv/built .venv/tools
 	$(BIN)/python -m benchmarks $(TOPICS)
+
+wheel: .venv/tools
+	env -u ORTHANTS_BUILD $(BIN)/python -m build --outdir build/wheel .
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+	cp build/wheel/*.tar.gz dist
 
 clean:
 	rm -rf .venv build

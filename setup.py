@@ -4,12 +4,15 @@ A module that cimports `lanes` is built once for each instruction set, the wider
 folders beside the plain one. `_numerics.simd` picks among them at import, so wheels are portable.
 
 ORTHANTS_DEBUG=1 restores bounds checks and adds the address and undefined-behaviour sanitizers.
-ORTHANTS_BUILD=avx2,avx512 (or a part of it, or empty) names the wider builds to make.
+ORTHANTS_BUILD=avx2,avx512 (or a part of it, or empty) names the wider builds to make, and
+ORTHANTS_BUILD=native makes only the widest that this processor runs.
 """
 
 import copy
 import os
 import platform
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -25,9 +28,12 @@ INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
 }
 HEADERS = Path("orthants", "_numerics")
-SHARED = (
-    "orthants._numerics._cython_runtime"  # one copy of the code behind memoryviews, for all modules
-)
+# One copy of the code behind memoryviews, for all modules.
+SHARED = "orthants._numerics._cython_runtime"
+WINDOWS = sys.platform == "win32"
+# GCC cannot align the Windows stack for wide vectors, so the assembler must not rely on that.
+WIDE_FLAGS = ["-Wa,-muse-unaligned-vector-move"] if WINDOWS else []
+LINKER_FLAGS = [*(SANITIZERS if DEBUG else []), *(["-static"] if WINDOWS else [])]
 
 
 def extension(name, source, flags=()):
@@ -37,14 +43,22 @@ def extension(name, source, flags=()):
         include_dirs=[str(HEADERS)],
         depends=[str(header) for header in HEADERS.glob("*.h")],
         extra_compile_args=[*FLAGS, "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", *flags],
-        extra_link_args=SANITIZERS if DEBUG else [],
+        extra_link_args=LINKER_FLAGS,
     )
 
 
 def wider_builds():
-    if platform.machine().lower() not in ("x86_64", "amd64"):
+    target = os.environ.get("ARCHFLAGS") or platform.machine().lower()  # macOS cross-builds by it
+    if "arm" in target or not ("x86_64" in target or "amd64" in target):
         return []
-    return os.environ.get("ORTHANTS_BUILD", ",".join(INSTRUCTION_SETS)).replace(",", " ").split()
+    wanted = os.environ.get("ORTHANTS_BUILD", ",".join(INSTRUCTION_SETS))
+    if wanted != "native":
+        return wanted.replace(",", " ").split()
+    command = [*shlex.split(os.environ.get("CC", "cc")), "-march=native", "-dM", "-E", "-"]
+    macros = subprocess.run(command, input="", capture_output=True, text=True).stdout
+    if "__AVX512DQ__" in macros and "__AVX512VL__" in macros:
+        return ["avx512"]
+    return ["avx2"] if "__AVX2__" in macros and "__FMA__" in macros else []
 
 
 def extensions():
@@ -59,7 +73,7 @@ def extensions():
         ],
         build_dir="build/debug" if DEBUG else "build/release",
         shared_utility_qualified_name=SHARED,
-        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+        nthreads=os.cpu_count(),
         compiler_directives={
             "show_performance_hints": not DEBUG,
             "language_level": 3,
@@ -70,15 +84,16 @@ def extensions():
             "cpow": True,
         },
     )
+    wider = wider_builds()
     for plain in translated:
         package, _, module = plain.name.rpartition(".")
         text = "" if plain.name == SHARED else sources[plain.name].read_text()
-        levels = wider_builds() if "_numerics.lanes cimport" in text else []
+        levels = wider if "_numerics.lanes cimport" in text else []
         if not (DEBUG and levels):  # a checked build is slow to make, and stays on this machine
             yield plain
         for level in levels:
             name = f"{package}.{level}.{module}"
-            yield extension(name, plain.sources[0], INSTRUCTION_SETS[level])
+            yield extension(name, plain.sources[0], [*INSTRUCTION_SETS[level], *WIDE_FLAGS])
 
 
 class BuildEachInItsOwnFolder(build_ext):
@@ -87,6 +102,8 @@ class BuildEachInItsOwnFolder(build_ext):
     def finalize_options(self):
         super().finalize_options()
         self.parallel = self.parallel or True
+        if WINDOWS:  # Microsoft's compiler has no vector extensions
+            self.compiler = self.compiler or "mingw32"
 
     def build_extension(self, ext):
         own = copy.copy(self)
@@ -99,4 +116,5 @@ class BuildEachInItsOwnFolder(build_ext):
         super().copy_extensions_to_source()
 
 
-setup(ext_modules=list(extensions()), cmdclass={"build_ext": BuildEachInItsOwnFolder})
+if __name__ == "__main__":  # under spawn and forkserver, Cython's workers import this file
+    setup(ext_modules=list(extensions()), cmdclass={"build_ext": BuildEachInItsOwnFolder})

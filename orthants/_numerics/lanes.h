@@ -6,10 +6,16 @@
 #if defined(__AVX512F__)
 #include <immintrin.h>
 #define WIDTH 8
+#define AVX512
 #elif defined(__AVX2__)
 #include <immintrin.h>
 #define WIDTH 4
-#else
+#define AVX2
+#elif defined(__aarch64__) && !defined(WIDTH)
+#include <arm_neon.h>
+#define WIDTH 2
+#define NEON
+#elif !defined(WIDTH) /* -DWIDTH=8 tries the kernels' widest layout on any processor */
 #define WIDTH 2
 #endif
 
@@ -32,9 +38,9 @@ LANEWISE vec vabs(vec x) { return (vec)((vec_bits)x & 0x7fffffffffffffffULL); }
 
 /* a < b ? yes : no */
 LANEWISE vec if_less(vec a, vec b, vec yes, vec no) {
-#if WIDTH == 8
+#if defined(AVX512)
     return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ), no, yes);
-#elif WIDTH == 4
+#elif defined(AVX2)
     return _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, _CMP_LT_OQ));
 #else
     vec_bits less = (vec_bits)(a < b);
@@ -43,14 +49,14 @@ LANEWISE vec if_less(vec a, vec b, vec yes, vec no) {
 }
 
 /* vmin and vmax return b where either is NaN. Bit k of less_bits is lane k of a < b. */
-#if WIDTH == 8
+#if defined(AVX512)
 LANEWISE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
 LANEWISE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
 LANEWISE vec vsqrt(vec x) { return _mm512_sqrt_pd(x); }
 LANEWISE unsigned less_bits(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 LANEWISE double lane_sum(vec x) { return _mm512_reduce_add_pd(x); }
 LANEWISE double lane_max(vec x) { return _mm512_reduce_max_pd(x); }
-#elif WIDTH == 4
+#elif defined(AVX2)
 LANEWISE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
 LANEWISE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
 LANEWISE vec vsqrt(vec x) { return _mm256_sqrt_pd(x); }
@@ -65,10 +71,27 @@ LANEWISE double lane_max(vec x) {
 #else
 LANEWISE vec vmin(vec a, vec b) { return if_less(a, b, a, b); }
 LANEWISE vec vmax(vec a, vec b) { return if_less(b, a, a, b); }
-LANEWISE vec vsqrt(vec x) { return (vec){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
-LANEWISE unsigned less_bits(vec a, vec b) { return (a[0] < b[0]) | (a[1] < b[1]) << 1; }
-LANEWISE double lane_sum(vec x) { return x[0] + x[1]; }
-LANEWISE double lane_max(vec x) { return x[0] > x[1] ? x[0] : x[1]; }
+LANEWISE vec vsqrt(vec x) {
+#if defined(NEON)
+    return vsqrtq_f64(x);
+#else
+    for (int k = 0; k < WIDTH; k++) x[k] = __builtin_sqrt(x[k]);
+    return x;
+#endif
+}
+LANEWISE unsigned less_bits(vec a, vec b) {
+    unsigned bits = 0;
+    for (int k = 0; k < WIDTH; k++) bits |= (unsigned)(a[k] < b[k]) << k;
+    return bits;
+}
+LANEWISE double lane_sum(vec x) {
+    for (int k = 1; k < WIDTH; k++) x[0] += x[k];
+    return x[0];
+}
+LANEWISE double lane_max(vec x) {
+    for (int k = 1; k < WIDTH; k++) x[0] = x[0] > x[k] ? x[0] : x[k];
+    return x[0];
+}
 #endif
 
 /* 2^k, from the sum k + 1.5 * 2^52, which holds the whole number k in its lowest bits. */

@@ -4,12 +4,15 @@ from libc.math cimport INFINITY
 
 from orthants._core.memory import check_memory
 
-cdef extern from "pthread.h" nogil:
-    ctypedef struct pthread_t:
-        pass
-    int pthread_create(pthread_t* thread, void* options, void* (*start)(void*) noexcept nogil,
-                       void* argument)
-    int pthread_join(pthread_t thread, void** result)
+# Python's own threads and locks, which need no GIL and exist on every platform.
+cdef extern from "pythread.h" nogil:
+    ctypedef void* PyThread_type_lock
+    const size_t NO_THREAD "PYTHREAD_INVALID_THREAD_ID"
+    size_t PyThread_start_new_thread(void (*start)(void*) noexcept nogil, void* argument)
+    PyThread_type_lock PyThread_allocate_lock()
+    void PyThread_free_lock(PyThread_type_lock lock)
+    int PyThread_acquire_lock(PyThread_type_lock lock, int wait)
+    void PyThread_release_lock(PyThread_type_lock lock)
 
 cdef extern from *:
     Py_ssize_t fetch_and_add "__sync_fetch_and_add"(Py_ssize_t* counter, Py_ssize_t step) nogil
@@ -26,16 +29,17 @@ cdef struct Stage:
     Job job
     void* context
     Py_ssize_t first, count, threads, taken
+    Py_ssize_t at_work  # the last thread to finish releases `done`, unless it is the caller
+    PyThread_type_lock done
 
 
-cdef void* _take_pieces(void* argument) noexcept nogil:
-    cdef Stage* stage = <Stage*> argument
+cdef void _take_pieces(Stage* stage) noexcept nogil:
     cdef Py_ssize_t piece, pieces = PIECES_PER_THREAD * stage.threads
     cdef Py_ssize_t first, last
     while True:
         piece = fetch_and_add(&stage.taken, 1)
         if piece >= pieces:
-            return NULL
+            return
         # Successive pieces lie far apart, or two threads would both clear one fresh huge page.
         piece = piece % stage.threads * PIECES_PER_THREAD + piece // stage.threads
         first, last = stage.count * piece // pieces, stage.count * (piece + 1) // pieces
@@ -43,20 +47,32 @@ cdef void* _take_pieces(void* argument) noexcept nogil:
             stage.job(stage.context, stage.first + first, stage.first + last)
 
 
+cdef void _help(void* argument) noexcept nogil:
+    cdef Stage* stage = <Stage*> argument
+    _take_pieces(stage)
+    if fetch_and_add(&stage.at_work, -1) == 1:
+        PyThread_release_lock(stage.done)
+
+
 cdef void _do_together(Job job, void* context, Py_ssize_t first, Py_ssize_t count,
                        int threads) noexcept nogil:
     # Native threads: a stage can be over in the time that a Python pool takes to hand it out.
-    cdef pthread_t[MOST_THREADS] helpers
-    cdef Stage stage = Stage(job, context, first, count, threads, 0)
-    cdef int _, k, started = 0
-    if threads == 1:
+    cdef Stage stage = Stage(job, context, first, count, threads, 0, threads, NULL)
+    cdef int _
+    if threads > 1:
+        stage.done = PyThread_allocate_lock()
+    if stage.done == NULL:
         job(context, first, first + count)
         return
+    PyThread_acquire_lock(stage.done, True)
     for _ in range(threads - 1):
-        started += pthread_create(helpers + started, NULL, _take_pieces, &stage) == 0
+        if PyThread_start_new_thread(_help, &stage) == NO_THREAD:
+            fetch_and_add(&stage.at_work, -1)
     _take_pieces(&stage)
-    for k in range(started):
-        pthread_join(helpers[k], NULL)
+    if fetch_and_add(&stage.at_work, -1) > 1:
+        PyThread_acquire_lock(stage.done, True)
+    PyThread_release_lock(stage.done)
+    PyThread_free_lock(stage.done)
 
 
 cdef class Workers:
