@@ -1,6 +1,7 @@
 """Derivatives of t probabilities, as means of the normal's over the radius."""
 
 from dataclasses import replace
+from itertools import product
 from math import inf
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from orthants._input.controls import read_controls
 from orthants._numerics.radius_means import UNSETTLED, Indices, Mixtures, mean_over_radius, score
 
 _NEAR_ONE = 0.999  # past this the opposite chance is differentiated, which keeps its digits
+_ROUGH = 1e-8
 # A constant over the radius is a step, whose derivative no node could find. It gets this delta.
 _STEEPEST, _CONSTANT = 1e6, 1e15
 
@@ -162,9 +164,11 @@ class _Slopes:
             rows = replace(problem.take(normal), df=None, delta=None)
             estimate = differentiate(rows, self.algorithm, request.for_part(), self.n_jobs)
             slopes[normal] = self._side_by_side(rows, estimate, request.log)
-        for opposite in False, True:
-            if len(chosen := np.flatnonzero(~normal & (near_one == opposite))):
-                means, log_unit = self._means(problem, chosen, opposite)
+        attained = _attained(self.estimate)
+        for opposite, releps in product((False, True), np.unique(attained).tolist()):
+            chosen = np.flatnonzero(~normal & (near_one == opposite) & (attained == releps))
+            if len(chosen):
+                means, log_unit = self._means(problem, chosen, opposite, releps)
                 slopes[chosen] = means * np.exp(log_unit + log_factor[chosen])[:, None]
 
         per_unit = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
@@ -182,7 +186,9 @@ class _Slopes:
             self.has_sigma, sigma = False, np.zeros((n, p * p))
         return np.hstack([*vectors, np.zeros((n, 1)), sigma.reshape(n, p * p)])
 
-    def _means(self, whole: Problem, chosen: Indices, opposite: bool) -> tuple[Floats, Floats]:
+    def _means(
+        self, whole: Problem, chosen: Indices, opposite: bool, releps: float
+    ) -> tuple[Floats, Floats]:
         """Standardised derivatives, that in df being in its logarithm, and their scales."""
         problem, p = whole.take(chosen), whole.dimension
         assert problem.df is not None
@@ -193,6 +199,8 @@ class _Slopes:
                 request.abseps, request.releps = request.releps, 0.0
             estimate = estimate_rows(problem, self.algorithm, request.for_part(), self.n_jobs)
             own = np.arange(len(chosen))
+        if not (request.abseps or request.releps):
+            request.releps = releps
         log_mean = _logarithm(estimate)[own]
         with np.errstate(all="ignore"):
             relative = np.where(log_mean > -inf, (estimate.error / estimate.value)[own], 0)
@@ -225,6 +233,17 @@ class _Slopes:
         if not settled:
             self.estimate.trouble = self.estimate.trouble or UNSETTLED
         return 0 - means[:, 1:] if opposite else means[:, 1:], rows.log_unit
+
+
+@np.errstate(all="ignore")
+def _attained(estimate: Estimate) -> Floats:
+    """A power of ten above the relative error of each value that is rough, and zero for the others.
+
+    Where full precision was too dear for the value, it is far too dear at every radius.
+    """
+    relative = estimate.error / estimate.value
+    rough = (relative > _ROUGH) & (relative < 0.1)
+    return np.where(rough, np.minimum(10 ** np.ceil(np.log10(relative)), 1e-3), 0)
 
 
 @np.errstate(divide="ignore")

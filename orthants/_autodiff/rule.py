@@ -79,7 +79,8 @@ class Rule:
         except LimitError:
             raise
         except ValueError:
-            batch, rows = self._as_rows(arrays)
+            self.check(arrays[0].shape[-1], any(keys))
+        batch, rows = self._as_rows(arrays)
         n = math.prod(batch)
         blocks = [np.full((n, *self.shape(key, arrays)[len(batch) :]), np.nan) for key in keys]
         valid = np.flatnonzero(np.broadcast_to(self._valid(rows, any(keys)), n))

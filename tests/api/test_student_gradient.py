@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from numpy import inf
 
-from orthants import GenzBretz, pmvnorm_grad, pmvt
-from orthants._api.student_gradient import pmvt_grad
+from orthants import GenzBretz, pmvnorm_grad, pmvt, pmvt_grad
 from tests import truth
 from tests.close import near
 

@@ -124,6 +124,8 @@ def test_faulty_rows_do_not_kill_the_run():
 def test_wrong_shapes_and_keywords_raise(arguments, message):
     with pytest.raises(ValueError, match=message):
         jax.jit(lambda: ours.pmvnorm(**arguments))()
+    with pytest.raises(ValueError, match=message):
+        ours.pmvnorm(mean=np.nan, **arguments)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="cannot keep to one core")
