@@ -101,6 +101,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
             "ptmvnorm",
         )
     },
+    "pargmax": partial(_probability, "pargmax"),
     **{name: partial(_quantile, name) for name in ("qmvnorm", "qmvt")},
     **{f"rerouted_{name}": partial(_rerouted.probability, name) for name in ("pmvnorm", "pmvt")},
     **{f"rerouted_{name}": partial(_rerouted.quantile, name) for name in ("qmvnorm", "qmvt")},

@@ -51,7 +51,8 @@ rbridge.attach()
 rbridge.attach()
 from rpy2.robjects import r
 r("library(orthants)")
-r("testthat::test_dir")(sys.argv[1], reporter="check")
+# These are slow, and use nothing of the transport that the others do not.
+r("testthat::test_dir")(sys.argv[1], "tmvtnorm|probit-reading", "check", invert=True)
 assert "reticulate" not in r("loadedNamespaces()")
 """
     done = python("-c", source, str(R_PACKAGE / "tests/testthat"))
@@ -104,9 +105,10 @@ def test_a_package_first_loaded_inside_with_orthants_is_rerouted_and_restored(li
         "error <- function() attr(summary(multcomp::glht(lm(mpg ~ wt + hp + qsec, mtcars)))"
         "$test$pvalues, 'error'); inside <- orthants::with_orthants({library(multcomp); error()}); "
         "cat(inside < 1e-10, error() > 1e-8, identical(pmvt, mvtnorm::pmvt), "
+        "orthants::with_orthants(identical(pmvt, mvtnorm::pmvt)), "
         "environmentName(environment(get('qmvt', asNamespace('multcomp')))))"
     )
-    assert rscript(library, source) == ["TRUE", "TRUE", "TRUE", "mvtnorm"]
+    assert rscript(library, source) == ["TRUE"] * 4 + ["mvtnorm"]
 
 
 def test_ctrl_c_interrupts_r_and_leaves_it_usable(library, tmp_path):
@@ -141,6 +143,11 @@ def test_a_binding_to_a_vanished_python_says_what_to_do(library, tmp_path):
     binding.write_text(f"{tmp_path / 'gone'}\n{ROOT}\n")
     with pytest.raises(RuntimeError, match=r"gone no longer exists: run install_orthants\("):
         rscript(tmp_path / "new", "orthants::pmvnorm()")
+
+    # What install_orthants() binds must outrank it.
+    source = "orthants:::bind(c('python', 'folder')); cat(orthants:::read_binding())"
+    found = rscript(tmp_path / "new", source, R_USER_CONFIG_DIR=str(tmp_path))
+    assert found == ["python", "folder"]
 
 
 def test_without_r_the_messages_say_what_to_install(tmp_path):

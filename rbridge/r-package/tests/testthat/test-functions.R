@@ -38,6 +38,16 @@ test_that("D constrains linear combinations, however many", {
   }
 })
 
+test_that("pargmax is labelled, alone and in a batch", {
+  chances <- pargmax(c(a = 0, b = 0, c = 0), diag(c(1, 1, 0)))
+  expect_equal(c(chances), c(a = 3, b = 3, c = 2) / 8)
+  expect_length(attr(chances, "error"), 3)
+  batch <- pargmax(rbind(near = 0:1, far = c(0, 20)), complement = TRUE, keepAttr = FALSE)
+  expect_close(batch[, 2] / pnorm(-c(1, 20) / sqrt(2)), c(1, 1), 1e-10)
+  expect_identical(attributes(batch)$dimnames, list(c("near", "far"), NULL))
+  expect_close(pargmax(1), 1)
+})
+
 test_that("cones are counted from any first coordinate", {
   expect_identical(count_cones(diag(4)), 1)
   expect_identical(count_cones(dense, "miwa", start = 4), factorial(3))

@@ -18,6 +18,8 @@ test_that("independent ordered responses give polr's fits", {
   expect_equal(coef(fit), c(coef(single), single$zeta), tolerance = 1e-6)
   new <- data.frame(x = c(-1, 2))
   expect_equal(predict(fit, new, type = "probs"), predict(single, new, "probs"), tolerance = 1e-6)
+  top <- pnorm(-20 * coef(fit)[["x"]] - coef(fit)[["2|3"]])
+  expect_close(predict(fit, data.frame(x = -20))[, "3"] / top, 1, 1e-10)
   separate <- update(fit, thresholds = "separate")
   expect_length(coef(separate), 7)
   expect_equal(sum(log(fitted(separate)[cbind(1:450, long$grade)])), c(logLik(separate)))

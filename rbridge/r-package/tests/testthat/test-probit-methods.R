@@ -1,5 +1,11 @@
 small <- mvprobit(cbind(y1, y2) ~ x, wide)
 
+# The search stops within 5e-5 standard errors. So two searches differ by that, and so do the fit's
+# Hessian and sandwich's, which are taken in different parameters.
+expect_at_maximum <- function(object, expected) {
+  testthat::expect_equal(object, expected, tolerance = 1e-5)
+}
+
 test_that("residuals, the deviance and the model frame are glm's", {
   long$y[[2]] <- NA
   fit <- mvprobit(y ~ log(x + 9), long, id, visit, "independent")
@@ -32,30 +38,31 @@ test_that("anova and update compare nested fits", {
 test_that("sandwich and lmtest work, and agree with the fit's own robust errors", {
   need("sandwich")
   need("lmtest")
-  expect_equal(sandwich::sandwich(small), vcov(update(small, cov_type = "robust")))
+  expect_at_maximum(sandwich::sandwich(small), vcov(update(small, cov_type = "robust")))
   pairwise <- mvprobit(y ~ x, long, id, visit, method = "pairwise")
-  expect_equal(sandwich::sandwich(pairwise), vcov(pairwise))
+  expect_at_maximum(sandwich::sandwich(pairwise), vcov(pairwise))
 
   wide$clinic <- paste("clinic", wide$id %% 15)
   wide[3, c("y1", "y2")] <- NA
   fit <- mvprobit(cbind(y1, y2) ~ x, wide)
   theirs <- sandwich::vcovCL(fit, cluster = wide$clinic)
   correction <- (298 - 2) / (298 - 4) # for the responses and coefficients, as in Stata
-  # The two Hessians are in different parameters, so they differ by what is left of the gradient.
-  expect_equal(vcov(update(fit, clusters = clinic)), correction * theirs, tolerance = 1e-6)
+  expect_at_maximum(vcov(update(fit, clusters = clinic)), correction * theirs)
   table <- lmtest::coeftest(fit, theirs)
   expect_equal(table[, "z value"], coef(fit) / sqrt(diag(theirs)))
   expect_equal(lmtest::lrtest(update(fit, . ~ 1), fit)$Df, c(NA, 2))
 })
 
-test_that("long data take clusters and sampling weights by row", {
+test_that("clusters and sampling weights are given by row", {
   long$clinic <- long$id %% 15
   fit <- function(...) mvprobit(y ~ x, long, id, visit, "independent", ...)
   expect_identical(fit(clusters = "clinic")$cov_type, "cluster")
   expect_refusal(fit(clusters = visit), "clusters must be equal within each of the groups")
   sampled <- fit(sampling_weights = clinic + 1)
-  expect_equal(coef(sampled), coef(fit(weights = clinic + 1)), tolerance = 1e-6)
+  expect_at_maximum(coef(sampled), coef(fit(weights = clinic + 1)))
   expect_equal(vcov(sampled), vcov(fit(sampling_weights = 10 * clinic + 10)), tolerance = 1e-6)
+  weighted <- update(small, sampling_weights = id)
+  expect_at_maximum(coef(weighted), coef(update(small, weights = id)))
 })
 
 test_that("broom's generics give tables", {
