@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from orthants import pmvt, qmvt
+from orthants import Sweep, pmvnorm, pmvt, qmvt
 from orthants._core.problem import Floats
 from orthants._core.work_cap import BeyondCap, capped_work
 
-# What full precision may cost one probability. The second term is what a structure needs.
-_WORK, _WORK_PER_STATISTIC = 3e8, 3e6
+# What full precision may cost one probability. The sweep gets less, since a rare p-value costs it
+# many times what it counts.
+_SWEEP_WORK, _STRUCTURE_WORK = 7e7, 1.5e9
 # Otherwise these relative errors of the tail leave about three digits of a p-value, and of a
 # critical value, which moves far less than its level does.
 _ROUGH_PVALUE, _ROUGH_LEVEL = 3e-3, 1e-2
@@ -63,7 +64,7 @@ def critical_value(
     compute = partial(
         qmvt, 1 - level if high else level, tail=tail, df=distinct, corr=corr, complement=high
     )
-    values = _affordably(compute, len(corr), _ROUGH_LEVEL, controls)
+    values = _affordably(compute, corr, _ROUGH_LEVEL, controls)
     return values[places.ravel()] if np.ndim(df) else float(values[0])
 
 
@@ -77,17 +78,27 @@ def _exceed(
         compute = partial(
             pmvt, lower, upper, df=df[rows], corr=corr, complement=True, return_error=True
         )
-        parts.append(_affordably(compute, len(corr), _ROUGH_PVALUE, controls))
+        parts.append(_affordably(compute, corr, _ROUGH_PVALUE, controls))
     pvalue, error = np.concatenate(parts, axis=1)
     return pvalue, error
 
 
 def _affordably(
-    compute: Callable[..., Any], count: int, rough: float, controls: dict[str, Any]
+    compute: Callable[..., Any], corr: Floats, rough: float, controls: dict[str, Any]
 ) -> Any:
     """To the caller's tolerance; or else to full precision if that is quick, or else roughly."""
     if controls.get("abseps") is not None or controls.get("releps") is not None:
         return compute(**controls)
-    with suppress(BeyondCap), capped_work(_WORK + _WORK_PER_STATISTIC * count, sample_beyond=False):
-        return compute(**controls | {"n_jobs": 1})  # the cap holds in this thread alone
+    alone = controls | {"n_jobs": 1}  # a cap holds in this thread only
+    with suppress(BeyondCap), capped_work(_SWEEP_WORK, sample_beyond=False):
+        return compute(**alone)
+    with suppress(BeyondCap), capped_work(_STRUCTURE_WORK, sample_beyond=False):
+        if _has_structure(corr):
+            return compute(**alone)
     return compute(**controls | {"releps": rough})
+
+
+def _has_structure(corr: Floats) -> bool:
+    with suppress(BeyondCap), capped_work(_SWEEP_WORK / 4, sample_beyond=False):
+        return not isinstance(pmvnorm(-2, 2, corr=corr, n_jobs=1).algorithm, Sweep)
+    return False

@@ -53,6 +53,11 @@ def test_a_large_dense_family_gets_three_digits():
     assert result.critical_value() == near(np.quantile(largest, 0.95), abs=0.015)
 
 
+def test_a_large_structured_family_keeps_full_precision():
+    result = simultaneous(np.resize([1.0, 4.0], 20), np.eye(20) - 1 / 20, df=30)
+    assert (result.error < 1e-10 * result.pvalue).all()
+
+
 def test_a_repeated_contrast_costs_nothing():
     result = simultaneous(NAMED, COV, [[1, -1, 0], [-2, 2, 0]], df=7)
     assert result.estimate == near([-1.5, 3], abs=0)

@@ -11,13 +11,13 @@ from orthants.engines.sweep._box import BoxCurve
 from orthants.engines.sweep._methods import general_curve, general_work
 from orthants.engines.sweep._workers import Workers
 
+_SUBTRACTED = 2e-11  # the series gives a complement by subtraction, up to this relative error
+
 
 def scaling_curve(problem: Problem, request: Request, solve: Solver) -> Curve | None:
-    """A box's series has relative accuracy for small probabilities, but not for complements."""
-    if not request.complement:
-        series = BoxCurve(problem, Workers(request, 0))
-        if series.suits:
-            return _SeriesCurve(series, problem, request, solve)
+    series = BoxCurve(problem, Workers(request, 0))
+    if series.suits:
+        return _SeriesCurve(series, problem, request, solve)
     if request.complement and not _has_general_curve(problem, request):
         return None
     return general_curve(problem, request)
@@ -38,9 +38,13 @@ class _SeriesCurve:
         tolerance = max(self._request.abseps, self._request.releps)
         if reading := self._series.read(factor, tolerance):
             inside, slope, error = reading
-            return inside, 1 - inside, slope, error
+            enough = max(tolerance, _SUBTRACTED * (1 - inside))
+            if not self._request.complement or error <= enough or self._general is None:
+                return inside, 1 - inside, slope, error
         if self._general is not None:
             return tuple(column.item() for column in self._general(np.array([factor])))
+        if self._request.complement:
+            return 1.0, 0.0, np.nan, np.inf
         problem, factor = self._problem, max(factor, 1e-300)
         limits = (factor * side for side in (problem.lower, problem.upper, problem.width))
         scaled = replace(problem, **dict(zip(("lower", "upper", "width"), limits, strict=True)))
