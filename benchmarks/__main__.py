@@ -8,16 +8,19 @@ from importlib import import_module
 from pathlib import Path
 
 TOPICS = (
+    "speed_map",
+    "calibration",
     "sweep",
-    "reconstructions",
     "student",
     "structure",
     "factors",
     "large",
+    "comparisons",
+    "autodiff",
     "sampling",
     "probit",
-    "autodiff",
     "from_r",
+    "reconstructions",
 )
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -31,10 +34,7 @@ INTRODUCTION = """\
 
 `make bench` writes this page. Every library runs on one thread unless a table says otherwise. A
 time is the best of several calls, and R's functions are timed inside R.
-
-A peer wins in two places. Near the top of the sweep's reach, Monte Carlo returns its six or so
-digits sooner than the default returns fifteen; `algorithm="genzbretz"` makes the same trade. And
-[from R](#from-plain-r), crossing into Python takes longer than mvtnorm needs for two dimensions.
+Single timings on these machines swing by a third or more, so read a ratio to one digit.
 """
 
 

@@ -85,4 +85,5 @@ def run() -> str:
         "`compat`'s `cdf` under a dense matrix, with default tolerances:": _cdfs,
         f"`pargmax` on {ARMS} independent arms:": _arms,
     }
-    return "\n\n".join(f"{caption}\n\n{make()}" for caption, make in sections.items())
+    parts = (f"{caption}\n\n{make()}" for caption, make in sections.items())
+    return "\n\n".join(["## Comparisons, and SciPy's functions", *parts])

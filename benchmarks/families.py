@@ -1,8 +1,12 @@
 """The families of limits that users bring, on dense matrices."""
 
-import numpy as np
-from scipy import special
+from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+from scipy import special, stats
+
+from orthants import pmvnorm, pmvt
 from tests.truth import random_correlation
 
 DF = 10
@@ -38,6 +42,22 @@ def problem(family: str, p: int, seed: int) -> dict:
         lower = -upper
     student = {"df": DF} if family.endswith(" t") else {}
     return {"lower": lower, "upper": upper, "corr": corr, **student}
+
+
+def ours(problem: dict, **controls) -> Callable:
+    return partial(pmvt if "df" in problem else pmvnorm, **problem, **controls)
+
+
+def mvtnorm(problem: dict) -> str:
+    return "mvtnorm::pmvt" if "df" in problem else "mvtnorm::pmvnorm"
+
+
+def scipy(problem: dict) -> Callable:
+    shared = {"lower_limit": problem["lower"], "allow_singular": True}
+    if "df" in problem:
+        student = {"shape": problem["corr"], "df": problem["df"], "random_state": 1}
+        return partial(stats.multivariate_t.cdf, problem["upper"], **student, **shared)
+    return partial(stats.multivariate_normal.cdf, problem["upper"], cov=problem["corr"], **shared)
 
 
 def _all_pairs(rng: np.random.Generator, groups: int) -> np.ndarray:

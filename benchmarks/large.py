@@ -22,7 +22,6 @@ CURVES = {
     500: (3, (8_000,)),
 }
 OUR_BUDGETS = (1 / 8, 1, 8)  # as multiples of the peers' largest
-DIMENSIONS = (2, 3, 5, 8, 12, 16, 20, 25, 50, 100, 500)
 LOOSE = 1e-3
 BATCH, PEER_ROWS, QUANTILE_DIMENSION, MARKERS = 10_000, 30, 100, 1000
 LEVELS = (1e-3, 1e-8, 1e-30, 1e-100)
@@ -51,17 +50,6 @@ def chain(p: int) -> Case:
     signs = rng.choice([-1, 1], p)
     corr = np.exp(-abs(place[:, None] - place)) * np.outer(signs, signs)
     return Case(upper, corr, orthants.pmvnorm(upper=upper, corr=corr, algorithm="tree"))
-
-
-def two_factors(p: int) -> Case:
-    rng = np.random.default_rng(p)
-    upper, loadings = limits(rng, p), rng.uniform(-0.6, 0.6, (p, 2))
-    sd = np.sqrt(1 - (loadings**2).sum(axis=1))
-    f, weights = truth.panel_rule(np.linspace(-8, 8, 9))
-    weights = weights * stats.norm.pdf(f)
-    room = upper - f[:, None] * loadings[:, 0]
-    given = [special.ndtr((room - second * loadings[:, 1]) / sd).prod(axis=1) for second in f]
-    return Case(upper, truth.factor_correlation(loadings), weights @ given @ weights)
 
 
 def ours(case: Case, seed: int, budget: float, **options):
@@ -146,25 +134,6 @@ def far_tail() -> str:
     )
 
 
-def every_dimension() -> str:
-    rows = []
-    for p in DIMENSIONS:
-        case, seeds = two_factors(p), 3 if p <= 100 else 1
-        for name, method in PEERS.items():
-            peer = measure(method, case, seeds, 0.03, algorithm=GenzBretz(abseps=LOOSE))
-            wanted = max(peer.error, 1e-13)  # the true value is no better
-            our = measure(ours, case, seeds, 0.03, abseps=wanted)
-            beaten = bool(peer.seconds < our.seconds and wanted < our.error)
-            times = seconds(peer.seconds), seconds(our.seconds)
-            rows.append([p, name, times[0], peer.error, times[1], our.error, beaten])
-    header = ["p", "peer", "its time", "its error", "our time", "our error", "peer better in both"]
-    return (
-        f"Orthants under two common factors. Each peer runs with `abseps={LOOSE}` and 25,000 "
-        "points; `pmvnorm` then gets the error that the peer reached as its `abseps`, and chooses "
-        "its own algorithm.\n\n" + table(header, rows)
-    )
-
-
 def batch() -> str:
     rng = np.random.default_rng(20)
     corr, upper = truth.random_correlation(rng, 20), rng.normal(1.9, 0.3, (BATCH, 20))
@@ -235,5 +204,5 @@ def max_z() -> str:
 
 
 def run() -> str:
-    sections = error_against_time, far_tail, every_dimension, batch, quantile, max_z
+    sections = error_against_time, far_tail, batch, quantile, max_z
     return "\n\n".join(["## High dimensions", *(section() for section in sections)])

@@ -44,20 +44,20 @@ def _name(algorithm: Craig | Miwa) -> str:
 def _beside_mvtnorm(p: int) -> str:
     rows = []
     for example, steps, contenders in (
-        ("(i)", 128, [(Craig(G=128), 1), (Miwa(128), 3)]),
-        ("(ii)", 4096, [(Craig(G=4096), 50)]),
+        ("(i)", 128, [Craig(G=128), Miwa(128)]),
+        ("(ii)", 4096, [Craig(G=4096)]),
     ):
         sigma = examples(p)[example]
         peer = time_r("mvtnorm::pmvnorm", lower=np.zeros(p), sigma=sigma, algorithm=Miwa(steps))
-        for algorithm, target in contenders:
+        for algorithm in contenders:
             ours = time_python(partial(orthant, 0, sigma, algorithm), budget=1)
             memory = peak_memory(
                 f"orthant(0, {sigma.tolist()}, {algorithm!r})", "from orthants import *"
             )
             times = [seconds(ours.seconds), _name(Miwa(steps)), seconds(peer.seconds)]
             ratio = peer.seconds / ours.seconds
-            rows.append([example, _name(algorithm), *times, ratio, target, size(memory)])
-    header = ["Example", "Ours", "Time", "mvtnorm's", "Time", "Ratio", "Target", "Added memory"]
+            rows.append([example, _name(algorithm), *times, ratio, size(memory)])
+    header = ["Example", "Ours", "Time", "mvtnorm's", "Time", "Ratio", "Added memory"]
     return table(header, rows)
 
 
@@ -104,8 +104,7 @@ def run(p: int = 9, grids: Sequence[int] = GRIDS) -> str:
 ## Craig's and Miwa's reconstructions
 
 The examples are those of Craig (2008), in {p} dimensions: (i) has all correlations 1/2, and (ii) a
-tridiagonal precision matrix. Our times include the error estimate; mvtnorm gives none. The target
-for memory is 300 MB.
+tridiagonal precision matrix. Our times include the error estimate; mvtnorm gives none.
 
 {_beside_mvtnorm(p)}
 

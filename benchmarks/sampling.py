@@ -65,11 +65,7 @@ def compare(p: int, n: int) -> tuple[list, list]:
 def run() -> str:
     rates, ratios = zip(*(compare(p, n) for p, n in DRAWS.items()), strict=True)
     samplers = ["tilting", "Gibbs", "SMC", "tmvtnorm rejection", "tmvtnorm Gibbs"]
-    targets = [
-        "default over tmvtnorm's better (target 2)",
-        "Gibbs over its Gibbs (target 1)",
-        "the same, in raw draws",
-    ]
+    heads = ["default over tmvtnorm's better", "Gibbs over its Gibbs", "the same, in raw draws"]
     return "\n\n".join(
         [
             "## Truncated normal draws",
@@ -79,6 +75,6 @@ def run() -> str:
             table(["p", "draws", *samplers], rates),
             "The two Gibbs samplers run the same chain, so their ratio in raw draws is the same "
             "quantity without the noise of the autocorrelations.",
-            table(["p", *targets], ratios),
+            table(["p", *heads], ratios),
         ]
     )

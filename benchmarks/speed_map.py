@@ -9,18 +9,9 @@ from matplotlib import colors, pyplot
 from scipy import stats
 
 from benchmarks import families
-from benchmarks.harness import (
-    in_turn,
-    number,
-    peak_memory,
-    python_in_turn,
-    save_figure,
-    size,
-    table,
-    time_python,
-    time_r,
-)
-from orthants import AccuracyWarning, GenzBretz, pmvnorm, pmvt
+from benchmarks.families import ours
+from benchmarks.harness import in_turn, number, save_figure, table, time_python, time_r
+from orthants import AccuracyWarning, GenzBretz
 
 DIMENSIONS = (2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 30)
 MOST_GROUPS = 12
@@ -40,20 +31,8 @@ class Cell(NamedTuple):
     reached: bool
 
 
-def ours(problem, **controls):
-    return partial(pmvt if "df" in problem else pmvnorm, **problem, **controls)
-
-
-def scipy_call(problem):
-    shared = {"lower_limit": problem["lower"], "allow_singular": True}
-    if "df" in problem:
-        student = {"shape": problem["corr"], "df": problem["df"], "random_state": 1}
-        return partial(stats.multivariate_t.cdf, problem["upper"], **student, **shared)
-    return partial(stats.multivariate_normal.cdf, problem["upper"], cov=problem["corr"], **shared)
-
-
 def measure(problem):
-    name = "mvtnorm::pmvt" if "df" in problem else "mvtnorm::pmvnorm"
+    name = families.mvtnorm(problem)
     wanted = time_r(name, budget=0, **problem).error or None
     peer, asked = in_turn(
         partial(time_r, name, budget=BUDGET, **problem),
@@ -62,7 +41,7 @@ def measure(problem):
     )
     slow = len(problem["corr"]) > 13
     default = time_python(ours(problem), 0 if slow else 2 * BUDGET)
-    scipy = time_python(scipy_call(problem), 0 if peer.seconds > 3e-3 else BUDGET)
+    scipy = time_python(families.scipy(problem), 0 if peer.seconds > 3e-3 else BUDGET)
     assert abs(asked.value - default.value) <= 3 * (asked.error + default.error)
     return Cell(
         peer.seconds / default.seconds,
@@ -111,17 +90,6 @@ def picture(cells):
     return save_figure(figure, "speed_map.png", "mvtnorm's time over ours, by family and dimension")
 
 
-def threads_and_memory():
-    rows = []
-    for family, p in [("narrow", 13), ("wide", 12), ("orthant", 16), ("orthant", 20)]:
-        problem = families.problem(family, p, 0)
-        one, two = python_in_turn(ours(problem), ours(problem, n_jobs=2), rounds=3)
-        setup = "from benchmarks.families import problem; from orthants import pmvnorm"
-        used = peak_memory(f"pmvnorm(**problem({family!r}, {p}, 0))", setup)
-        rows.append((f"{family}, p = {p}", one.seconds / two.seconds, size(used)))
-    return table(["Problem", "One thread over two", "Peak memory"], rows)
-
-
 def run():
     cells = {family: [cell(family, p) for p in DIMENSIONS] for family in families.DESCRIPTIONS}
     from_four = [c for own in cells.values() for c in own[DIMENSIONS.index(4) :] if c]
@@ -150,6 +118,4 @@ least for any one matrix {number(min(c.least_asked for c in from_four), 2)}. Ask
 
 SciPy over our default:
 
-{ratios(cells, "scipy", lambda c: c.sampled)}
-
-{threads_and_memory()}"""
+{ratios(cells, "scipy", lambda c: c.sampled)}"""

@@ -1,13 +1,13 @@
-"""The multivariate t and its quantiles against mvtnorm and SciPy, and Kim's approximation."""
+"""The multivariate t and its quantiles against mvtnorm, and Kim's approximation."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
-from scipy import stats
 
 from benchmarks.harness import python_in_turn, seconds, table, time_python, time_r
 from orthants import Kim, pmvnorm, pmvt, qmvt
-from tests import cases, truth
+from tests import truth
 
 DF = 10
 LEVEL = 0.95
@@ -26,54 +26,20 @@ def cost_of_t() -> str:
         student = partial(pmvt, upper=upper, df=DF, corr=corr)
         calls = partial(pmvnorm, upper=upper, corr=corr), student, partial(student, delta=0.3)
         normal, central, noncentral = (timing.seconds for timing in python_in_turn(*calls))
-        ratio = central / normal
-        rows.append([p, seconds(normal), seconds(central), ratio, ratio <= 4, noncentral / normal])
-    header = ["p", "Normal", "Central t", "Ratio", "At most 4", "Ratio, non-central t"]
-    return table(header, rows)
+        rows.append([p, seconds(normal), central / normal, noncentral / normal])
+    return table(["p", "Normal", "Central t over it", "Non-central t over it"], rows)
 
 
-def against_peers() -> str:
+def quantiles() -> str:
     rows = []
-
-    def compare(task: str, ours, peer: str, value: float, time: float, target: int | None) -> None:
-        ratio = time / ours.seconds
-        met = None if target is None else ratio >= target
-        accuracy = [ours.value.error, abs(value - ours.value)]
-        rows.append(
-            [task, peer, seconds(ours.seconds), seconds(time), ratio, target, met, *accuracy]
-        )
-
-    corr, _ = dense(6)
-    for tail, target in (("lower.tail", 100), ("both.tails", 20)):
-        arguments = {"p": LEVEL, "tail": tail, "df": DF, "corr": corr}
-        peer = time_r("mvtnorm::qmvt", budget=2, seed=1, **arguments)
+    for p, tail in product((3, 6, 10), ("lower.tail", "both.tails")):
+        arguments = {"p": LEVEL, "tail": tail, "df": DF, "corr": dense(p)[0]}
+        peer = time_r("mvtnorm::qmvt", seed=1, **arguments)
         ours = time_python(partial(qmvt, **arguments))
-        compare(
-            f"`qmvt`, p = 6, {tail}", ours, "mvtnorm", peer.value["quantile"], peer.seconds, target
-        )
-
-    corr, upper = dense(5)
-    ours = time_python(partial(pmvt, upper=upper, df=DF, corr=corr))
-    scipy = time_python(partial(stats.multivariate_t.cdf, upper, shape=corr, df=DF, random_state=1))
-    compare("`pmvt`, p = 5", ours, "SciPy", scipy.value, scipy.seconds, 20)
-    peer = time_r("mvtnorm::pmvt", seed=1, upper=upper, df=DF, corr=corr)
-    compare("`pmvt`, p = 5", ours, "mvtnorm", peer.value, peer.seconds, None)
-    header = ["Call", "Peer", "Ours", "Peer's", "Speed-up", "Target", "Met"]
-    return table([*header, "Our `.error`", "Peer's distance from ours"], rows)
-
-
-def all_pairs() -> str:
-    rows = []
-    for groups in (3, 4, 5, 6):
-        arguments = {"df": DF, "sigma": cases.matrix({"all_pairs": groups})}
-        reference = stats.studentized_range(groups, DF)
-        quantile = time_python(partial(qmvt, LEVEL, tail="both.tails", **arguments))
-        misses = [
-            abs(pmvt(-4, 4, **arguments) - reference.cdf(4)),
-            abs(quantile.value - reference.ppf(LEVEL)),
-        ]
-        rows.append([groups, *misses, max(misses) <= 1e-10, seconds(quantile.seconds)])
-    return table(["Groups", "Probability", "Quantile", "Within 1e-10", "Time of `qmvt`"], rows)
+        accuracy = [ours.value.error, abs(peer.value["quantile"] - ours.value)]
+        rows.append([p, tail, seconds(ours.seconds), peer.seconds / ours.seconds, *accuracy])
+    header = ["p", "Tail", "Our time", "mvtnorm's over ours", "Our `.error`"]
+    return table([*header, "mvtnorm's distance from ours"], rows)
 
 
 def kim() -> str:
@@ -96,11 +62,8 @@ def run() -> str:
             "Every call has its default settings.",
             "### A t against a normal",
             cost_of_t(),
-            "### Against mvtnorm and SciPy",
-            against_peers(),
-            "### All pairs of groups",
-            "The distance from SciPy's `studentized_range`, which includes SciPy's own error.",
-            all_pairs(),
+            "### `qmvt` beside mvtnorm's",
+            quantiles(),
             "### Kim's approximation",
             kim(),
         ]

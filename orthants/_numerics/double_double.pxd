@@ -7,12 +7,13 @@ cdef extern from * nogil:
     /* A compiler may fuse a plain product into the sum that follows, which would undo these. */
     #if defined(__FMA__) || defined(__ARM_FEATURE_FMA) || defined(__FP_FAST_FMA)
     LANEWISE vec fused(vec a, vec b, vec c) {
-    #if WIDTH == 8
+    #if defined(AVX512)
         return _mm512_fmadd_pd(a, b, c);
-    #elif WIDTH == 4
+    #elif defined(AVX2)
         return _mm256_fmadd_pd(a, b, c);
     #else
-        return (vec){__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
+        for (int k = 0; k < WIDTH; k++) c[k] = __builtin_fma(a[k], b[k], c[k]);
+        return c;
     #endif
     }
     LANEWISE vec rounded_product(vec a, vec b) { return fused(a, b, splat(0.0)); }

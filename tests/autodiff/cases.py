@@ -37,8 +37,9 @@ CALLS = {
 
 
 def framework(name):
-    """The package. Without it the tests are skipped, but CI must run them."""
-    return import_module(name) if os.environ.get("CI") == "true" else pytest.importorskip(name)
+    """The package. Without it the tests are skipped, unless .ci/run says that it installed it."""
+    required = os.environ.get("ORTHANTS_FRAMEWORKS") == "required"
+    return import_module(name) if required else pytest.importorskip(name)
 
 
 def positional(module, case):

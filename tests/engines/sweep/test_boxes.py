@@ -16,6 +16,7 @@ from tests.close import near
 
 CUTS = np.array([-inf, *special.ndtri([0.1, 0.3, 0.5, 0.7, 0.9]), inf])
 BULK = ["ordinal", "wide", "symmetric", "mixed"]  # the truth for two factors is good to 1e-20
+needs_extended = pytest.mark.skipif(not precise.AVAILABLE, reason="needs an extended long double")
 
 
 @pytest.fixture
@@ -50,6 +51,7 @@ def limits(shape, rng, corr):
     }[shape]
 
 
+@needs_extended
 @pytest.mark.usefixtures("quick_kernels_only")
 @pytest.mark.parametrize("shape", [*BULK, "narrow", "far"])
 @pytest.mark.parametrize("p", [3, 4, 5, 6, 9])
@@ -66,6 +68,7 @@ def test_boxes_keep_relative_accuracy_and_an_honest_error(shape, p):
             assert abs(loose - true) <= loose.error <= releps * loose
 
 
+@needs_extended
 @pytest.mark.usefixtures("quick_kernels_only")
 @pytest.mark.parametrize("shape", ["wide", "symmetric", "mixed"])
 @pytest.mark.parametrize("df", [0.7, 9, 1e5])
@@ -98,6 +101,7 @@ def test_a_box_too_small_for_a_double_has_its_logarithm():
     assert result.error < 1e-12
 
 
+@needs_extended
 @pytest.mark.parametrize("shape", BULK)
 @pytest.mark.parametrize("p", [2, 3, 6])
 def test_derivatives_are_densities_times_conditional_probabilities(shape, p):
@@ -135,6 +139,7 @@ def test_moments_of_a_symmetric_box_with_independent_parts():
     assert np.diag(moments.tvar) == near(variance, rel=1e-13)
 
 
+@needs_extended
 @pytest.mark.usefixtures("quick_kernels_only")
 @pytest.mark.parametrize("level", [1e-12, 0.3, 0.99])
 @pytest.mark.parametrize("df", [6, inf])
@@ -146,6 +151,7 @@ def test_quantiles_come_from_one_series(level, df):
     assert q.error < 1e-11 * q
 
 
+@needs_extended
 def test_a_quantile_beyond_the_series():
     loadings, variances, corr = factor_model(np.random.default_rng(2), 4, 1)
     q = qmvt(0.99, tail="both.tails", df=0.5, corr=corr, algorithm=Sweep())
@@ -155,6 +161,7 @@ def test_a_quantile_beyond_the_series():
     assert pmvnorm(-thin, thin, corr=corr, complement=True) == near(1e-9, rel=1e-9)
 
 
+@needs_extended
 def test_very_unequal_widths_fall_back_on_the_general_sweep():
     """A mean that outruns a narrow interval makes the series cancel, and its error must say so."""
     rng = np.random.default_rng(3)
@@ -175,6 +182,7 @@ def test_threads_and_batches_change_no_bit(shape):
     assert pmvnorm([lower / 9, lower / 3], [upper / 4, upper / 3], corr=corr)[1] == alone
 
 
+@needs_extended
 @pytest.mark.usefixtures("quick_kernels_only")
 @pytest.mark.parametrize("depth", [0.5, 1.7, 2.5])
 @pytest.mark.parametrize("p", [3, 7, 13])
