@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.harness import python_in_turn, seconds, table, time_python, time_r
-from orthants import compat, comparisons, pargmax
+from orthants import comparisons, compat, pargmax
 from tests import truth
 
 GROUPS, STEPS = 10, (0.1, 0.25, 0.5)  # between neighbouring means, in standard deviations

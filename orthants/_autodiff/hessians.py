@@ -155,8 +155,18 @@ def _of_student(boxes: Boxes, df: Floats, shifted: bool) -> Floats:
     n, p = boxes.mean.shape
     size = 3 * p + p * p * boxes.in_matrix + 1
     hessian = np.zeros((n, size, size))
-    problem = *boxes.limits, boxes.mean, df, None, boxes.corr
-    logs, errors = orthants.pmvt(*problem, log=True, return_error=True, **boxes.controls)
+    lower, upper = boxes.limits
+    logs, errors = orthants.pmvt(
+        lower,
+        upper,
+        boxes.mean,
+        df,
+        None,
+        boxes.corr,
+        log=True,
+        **boxes.controls,
+        return_error=True,
+    )
     # The derivative in df keeps its digits on the side of the smaller chance.
     for complement in False, True:
         chosen = np.flatnonzero((logs > -1e-3) == complement)
@@ -183,10 +193,10 @@ def _over_radius(
         corr = boxes.corr[own] if len(boxes.corr) > 1 else boxes.corr
         mean = boxes.mean[own]
         logs, errors = orthants.pmvnorm(
-            *limits,
+            limits[0],
+            limits[1],
             mean,
-            None,
-            corr,
+            sigma=corr,
             log=True,
             complement=complement,
             return_error=True,

@@ -67,8 +67,10 @@ class Rule:
         wanted = {position for key in keys for position in key}
         if _MATRIX in wanted and slopes[_MATRIX] is None:
             raise ValueError(f"algorithm gives no derivative in this {self.names[_MATRIX]}")
-        known = {(): value} | {(i,): np.asarray(slopes[i]) for i in wanted}
-        if pairs := [key for key in keys if len(key) == 2]:
+        known: dict[Key, Floats] = {(i,): np.asarray(slopes[i]) for i in wanted}
+        known[()] = value
+        pairs: list[Key] = [key for key in keys if len(key) == 2]
+        if pairs:
             known |= self._second(pairs, arrays, known)
         return [known[key] for key in keys]
 

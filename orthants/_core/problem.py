@@ -151,10 +151,13 @@ class Estimate:
         self.trouble = self.trouble or part.trouble
         self.algorithm = part.algorithm or self.algorithm
 
-    def keep_better(self, rows: NDArray[np.intp], other: "Estimate") -> None:
-        """Take from `other`, which answers `rows`, the answers with the smaller error."""
+    def is_beaten(self, rows: NDArray[np.intp], other: "Estimate") -> Mask:
+        """Where `other`, which answers `rows`, has the smaller error."""
         with np.errstate(divide="ignore"):
-            better = np.log(other.error) + other.scale < np.log(self.error[rows]) + self.scale[rows]
+            return np.log(other.error) + other.scale < np.log(self.error[rows]) + self.scale[rows]
+
+    def keep_better(self, rows: NDArray[np.intp], other: "Estimate") -> None:
+        better = self.is_beaten(rows, other)
         if better.any():
             self.place(rows[better], other, better)
 

@@ -92,9 +92,14 @@ class Chooser:
         ]
 
     def second_choices(self, problem: Problem, request: Request, first: Engine) -> list[Choice]:
-        """The rows that another exact engine can afford, for when the `first` has lost digits."""
+        """The rows that another exact engine can afford, for when the `first` has lost digits.
+
+        One structure does not follow another, since a rounded matrix costs both the same digits.
+        """
         allowed, rivals = _work_allowed(request), self._rivals_for(problem, request)
-        work, winner, _ = self._bids(problem, request, allowed, first)
+        structured = [one for one in self._exact if one.most_work(problem.dimension) == inf]
+        barred = structured if first in structured else [first]
+        work, winner, _ = self._bids(problem, request, allowed, barred)
         winner = np.broadcast_to(np.where(work <= allowed, winner, -1), len(problem))
         return [Choice(winner == k, rivals[k].engine) for k in set(winner.tolist()) - {-1}]
 
@@ -154,7 +159,7 @@ class Chooser:
         return self.sampler.least_work(p) / _ATTEMPT_SHARE
 
     def _bids(
-        self, problem: Problem, request: Request, allowed: float, barred: Engine | None = None
+        self, problem: Problem, request: Request, allowed: float, barred: Sequence[Engine] = ()
     ) -> tuple[Floats, Any, float]:
         """Each row's least work, which rival bids it, and the most of any row.
 
@@ -166,7 +171,7 @@ class Chooser:
             enough = min(dearest, allowed)
             if rival.least >= enough:
                 break
-            if rival.engine is barred:
+            if rival.engine in barred:
                 continue
             if rival.over_radius:
                 bid = _bid_over_radius(rival.engine, problem, request, enough, allowed)

@@ -38,8 +38,8 @@ def gibbs(
     """A Gibbs chain on a truncated normal or t distribution (Geweke 1991, Robert 1995).
 
     A sweep draws each coordinate given the others. Successive draws are dependent, the more so
-    the stronger the correlations. Under a nearly singular matrix, a sweep also moves along the
-    columns of the Cholesky factor.
+    the stronger the correlations. Under a nearly singular matrix, each sweep after the first also
+    moves along the columns of the Cholesky factor.
 
     Parameters
     ----------

@@ -50,15 +50,18 @@ cdef class Walker:
         """Fill `out` with a Gibbs chain from `start`."""
         cdef Py_ssize_t k, _step
         cdef double total = burn_in + <double>thinning * out.shape[0]
+        cdef bint sliding = False  # so that the first draw is an ordinary step from the start
         with nogil:
             self.place(&start[0])
             for k in range(burn_in):
                 self.stream.done = k / total
-                self.sweep(along_directions)
+                self.sweep(sliding)
+                sliding = along_directions
             for k in range(out.shape[0]):
                 self.stream.done = (burn_in + <double>thinning * k) / total
                 for _step in range(thinning):
-                    self.sweep(along_directions)
+                    self.sweep(sliding)
+                    sliding = along_directions
                 self.record(&out[k, 0])
 
     cdef void place(self, const double* point) noexcept nogil:

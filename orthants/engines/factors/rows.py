@@ -18,7 +18,7 @@ WORK_LIMIT = 1e11
 
 _FINEST, _LOOSEST = 1e-15, 1e-3  # relative errors to aim at
 _DEFAULT_AIMS = (2e7, _FINEST), (2e8, 1e-13), (inf, 2e-12)  # the last digits are dear: by most work
-_LAST_RESORT = AFFORDABLE_WORK / 5  # a rounded matrix yields to an engine that is exact for it
+_LAST_RESORT = 0.95 * AFFORDABLE_WORK  # a rounded matrix yields to any other affordable engine
 _DERIVATIVES = 4  # their work, with the probability's as one
 _NARROWEST = 1e-40  # below this a probability is proportional to a width
 _FARTHEST_EXIT = 2e3
@@ -63,7 +63,7 @@ class Row:
             or self._departure(self._log_ceiling) <= self._tolerance
         ):
             return work
-        return max(work, _LAST_RESORT)
+        return max(work, min(_LAST_RESORT, enough))
 
     def solve(self) -> Estimate:
         """Raises `TooSharpError` where that takes more work than the limit."""

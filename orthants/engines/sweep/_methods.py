@@ -200,10 +200,7 @@ def imprecise_rows(estimate: Estimate, request: Request) -> np.ndarray:
 
 def keep_better(estimate: Estimate, rows: np.ndarray, other: Estimate) -> None:
     """Take from `other`, which answers `rows`, the answers with the smaller error."""
-    with np.errstate(divide="ignore"):
-        better = (
-            np.log(other.error) + other.scale < np.log(estimate.error[rows]) + estimate.scale[rows]
-        )
+    better = estimate.is_beaten(rows, other)
     better |= estimate.error[rows] == DECLINED
     better &= other.error < DECLINED
     estimate.place(rows[better], other, better)

@@ -1,13 +1,14 @@
 """The search that gives `GENERATOR`. Run this module to print it.
 
 Each component in turn minimises the variance that it adds for a random function with one
-derivative, relative to the least possible and summed over the sizes 2^6 to 2^17. Up to sign the odd
-residues are powers of five, which makes all candidates one circular correlation for each size.
+derivative, relative to the least possible and summed over sizes. The common sizes, 2^6 to 2^17,
+settle its low bits, and those up to 2^23 the rest. Up to sign the odd residues are powers of five,
+which makes all candidates one circular correlation for each size.
 """
 
 import numpy as np
 
-LEAST_BITS, MOST_BITS = 6, 17
+LEAST_BITS, COMMON_BITS, MOST_BITS = 6, 17, 23
 
 
 def kernel(x):
@@ -27,7 +28,7 @@ class Search:
         self.products = [np.ones(len(values)) for values in self.kernels]
         self.taken = 0
 
-    def losses(self):
+    def best(self):
         added, loss = np.zeros(1), np.zeros(1)
         for bits, (values, product) in enumerate(zip(self.kernels, self.products, strict=True)):
             spectrum = np.fft.rfft(values) * np.fft.rfft(product).conj()
@@ -35,7 +36,9 @@ class Search:
             added += (1 if bits < 2 else 2) * np.fft.irfft(spectrum, len(values))
             if bits >= LEAST_BITS:
                 loss = np.resize(loss, len(values)) + added / added.min()
-        return loss
+            if bits == COMMON_BITS:
+                loss = np.where(np.arange(len(loss)) == loss.argmin(), 0, np.inf)
+        return loss.argmin()
 
     def take(self, candidate):
         self.taken += 1
@@ -46,4 +49,4 @@ class Search:
 
 if __name__ == "__main__":
     search = Search()
-    print(search.take(0), *(search.take(search.losses().argmin()) for _ in range(255)))
+    print(search.take(0), *(search.take(search.best()) for _ in range(255)))

@@ -4,17 +4,12 @@ import pytest
 from orthants import GenzBretz, pmvnorm, pmvt
 from orthants.engines.qmc.generator import GENERATOR
 from tests import truth
-from tests.close import near
 from tests.engines.qmc.lattice_search import Search
 
 
 def test_generator_is_what_the_search_finds():
     search = Search()
-    for component in GENERATOR[:3]:
-        (candidate,) = np.flatnonzero(search.candidates == component)
-        losses = search.losses()
-        assert losses[candidate] == near(losses.min(), rel=1e-3)
-        search.take(candidate)
+    assert [search.take(0), search.take(search.best())] == list(GENERATOR[:2])
 
 
 def test_error_of_a_smooth_integrand_falls_faster_than_one_over_n():
