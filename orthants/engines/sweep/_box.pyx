@@ -53,15 +53,18 @@ cdef class _Growth:
                       double releps) noexcept nogil:
         """Plan the row and count its work, or tell that it is better left to another method."""
         cdef Box* box = &self.box
-        cdef double df = _df(row), bound, orders
+        cdef double df = _df(row), bound, tolerance, orders, full
         cdef int j
         if not plan_box(box, row, scaling) or 0.55 * box.most_speed2 > MOST_RATE_PER_DF * df:
             return False
         bound = box.norm * exp(-0.5 * box.distance2 + box.pull_span)
         for j in range(box.single, box.p):
             bound *= box.top[j] - box.bottom[j]
-        orders = orders_needed(box, df, min(max(abseps / min(bound + 1e-300, 1.0), releps), 4e-3))
-        self.work = pass_work(box) * (1 + orders / ORDERS) + WORK_PER_START * 2.0**box.single
+        tolerance = min(max(abseps / min(bound + 1e-300, 1.0), releps), 4e-3)
+        full = orders = orders_needed(box, df, tolerance)
+        if box.even and df < INFINITY:  # few faces last through the t's long tail
+            full = 0.3 * orders + 0.7 * orders_needed(box, INFINITY, tolerance)
+        self.work = pass_work(box) * (1 + full / ORDERS) + WORK_PER_START * 2.0**box.single
         return orders < 0.7 * MOST_PASSES * ORDERS and self.work < (
             GENERAL_SET_UP_WORK + GENERAL_WORK_PER_FACE * unpruned_faces(box, row)
         )
@@ -160,6 +163,7 @@ cdef class _Growth:
             for j in range(count):
                 if self.box.per_unit[j] > 1e100:  # its derivatives would overflow
                     return 0
+        self.terms.share, self.terms.is_final = 0.25 * max(abseps, releps), True
         abseps = abseps / unit * exp(min(-scale, 600.0)) if abseps else 0
         if self.begin() and self.terms.add_up(1, _df(row), abseps, releps, &total):
             error = self.error_of(&total) + 2 * EPSILON * fabs(scale * total.value)
@@ -256,6 +260,7 @@ cdef class BoxCurve:
         cdef bint done
         if not (self.suits and factor > 1e-30) or rate > min(MOST_RATE, MOST_RATE_PER_DF * self.df):
             return None
+        self.growth.terms.share = max(self.growth.terms.share, 0.25 * tolerance)
         with nogil:
             done = self.growth.terms.add_up(factor, self.df, 0, tolerance, &total)
         unit = self.growth.unit(factor, &scale)

@@ -20,6 +20,7 @@ cdef enum:
 cdef struct Set:
     Py_ssize_t motion, series  # where its first vector's are, in vectors
     double noise  # the rounding error of its coefficients, relative to that of a corner's
+    bint spent  # all its faces have been dropped
 
 
 cdef struct Given:

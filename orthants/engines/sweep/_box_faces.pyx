@@ -81,7 +81,7 @@ cdef class Faces:
         cdef int sides
         for held in range(count - 1, -1, -1):
             sides = count_bits(held >> box.single)
-            self.sets[held].motion, self.sets[held].series = motion, series
+            self.sets[held] = Set(motion, series, 0, False)
             motion += vectors_of(box, sides) * (<int> DRIFTS + box.p - count_bits(held))
             series += _stored(box, sides) * <int> WINDOW
         self.start = <double*> (self.sets + count)

@@ -11,13 +11,17 @@ cdef enum:
 
 cdef struct Pass:
     const Box* box
-    const Set* sets
+    Set* sets
     const vec* motion
     vec* series
     const double* start  # NULL after the first pass
     double rate
     double carry  # the power of two on the coefficients of the pass before
     double[MOST_VARIABLES + 1][ORDERS] inverse  # [k]: 1 / (k + m)
+    # A face is dropped below `smallest` times the `slack` of each variable that it holds, if its
+    # speed2 exceeds `falling` times the number of free variables.
+    double smallest, falling
+    double[MOST_VARIABLES] slack
     int low  # the bits of a set that do not name its block
     int[1 << MOST_BLOCK_BITS] blocks  # of the level at work
 
@@ -30,9 +34,11 @@ cdef class Series:
     cdef int count  # of coefficients so far
     cdef int exponent  # the latest are in units of 2 to this power
     cdef double work  # of a pass
+    cdef bint drops  # faces that no longer matter
 
     cdef void begin(self, double rate) noexcept nogil
-    cdef int advance(self) except -1 nogil
+    cdef void plan_drops(self, double share) noexcept nogil
+    cdef int advance(self, double share) except -1 nogil
     cdef int _advance_together(self) except -1 nogil
     cdef double coefficient(self, unsigned held, int face, int m) noexcept nogil
 

@@ -12,11 +12,15 @@ t, so F = t^k exp(-rate t^2 / 2) sum of a_m t^m has the recurrence
 with child_(m-1) for a single limit. It needs no exponential and no quadrature. The factor t^k keeps
 relative accuracy however narrow the box, and a `rate` of over half of every speed2 keeps the terms
 from cancelling however wide, as in Ruben's (1962) series for quadratic forms.
+
+In a centred box F / t^k falls at least like exp(-speed2 t^2 / 2), and the m-th coefficient speaks
+of t^2 near (k + m) / rate. What a face still adds to the root is about F over t w_j for each held
+half-width w_j, as for a normal's tail. So most faces of a wide box can be dropped early.
 """
 
-from libc.math cimport fabs, frexp, ldexp
+from libc.math cimport fabs, frexp, ldexp, sqrt
 
-from orthants._numerics.lanes cimport WIDTH, lane, splat
+from orthants._numerics.lanes cimport WIDTH, lane, less_bits, splat, vabs, vmax
 from orthants._numerics.shuffles cimport LANE_BITS, vreverse, where_bit
 from orthants.engines.sweep._box_faces cimport (
     APPROACH, DRIFTS, SPEED2, WINDOW, count_bits, count_vectors, lowest_bit, vectors_of
@@ -25,6 +29,7 @@ from orthants.engines.sweep._box_faces cimport (
 cdef double WORK_PER_VECTOR = 10
 cdef double WORK_PER_CHILD = 4.5
 cdef double WORK_PER_SET = 15
+cdef double LEAST_RATE_TO_DROP = 10
 cdef double WORK_WORTH_THREADS = 4e5  # of a pass
 
 # Where a child's two sides lie. Below LANE_BITS, the kind is the bit of the lane that tells them.
@@ -113,6 +118,18 @@ cdef inline int _find_children(const Pass* step, unsigned held, int sides,
     return child - children
 
 
+cdef inline bint _drop(vec* series, vec speed2, double smallest, double slowest) noexcept nogil:
+    """Clear a vector whose faces are all small and falling."""
+    cdef vec size = vmax(vabs(series[ORDERS]), vabs(series[<int> ORDERS + 1]))
+    cdef int m
+    if less_bits(splat(smallest), size) | less_bits(speed2, splat(slowest)):
+        return False
+    if less_bits(splat(0.0), size):
+        for m in range(WINDOW):
+            series[m] = splat(0.0)
+    return True
+
+
 cdef inline void _advance_set(const Pass* step, unsigned held, bint even) noexcept nogil:
     """Equation (2), for the next ORDERS coefficients. An even series skips its zeros."""
     cdef const Box* box = step.box
@@ -124,8 +141,16 @@ cdef inline void _advance_set(const Pass* step, unsigned held, bint even) noexce
     cdef vec* series = step.series + step.sets[held].series
     cdef vec[ORDERS] total
     cdef vec before, latest, term, lag, slack
-    cdef Py_ssize_t v
+    cdef Py_ssize_t v, live = 0
+    cdef double smallest = step.smallest
+    cdef unsigned rest = held if even and smallest else 0
+    while rest:
+        smallest, rest = smallest * step.slack[lowest_bit(rest)], rest & (rest - 1)
     for v in range(vectors_of(box, sides)):
+        if even and smallest and _drop(series, motion[SPEED2], smallest, step.falling * k):
+            motion, series = motion + <int> DRIFTS + count, series + <int> WINDOW
+            continue
+        live += 1
         for m in range(ORDERS):
             total[m] = splat(0.0)
         for i in range(count):
@@ -146,6 +171,7 @@ cdef inline void _advance_set(const Pass* step, unsigned held, bint even) noexce
             series[2 + m], before, latest = term, latest, term
         motion += <int> DRIFTS + count
         series += <int> WINDOW
+    step.sets[held].spent = not live
     if box.folded and sides == LANE_BITS + 1:
         for m in range(WINDOW):
             series[m] = (1.0 if even or m & 1 == 0 else -1.0) * vreverse(series[m - <int> WINDOW])
@@ -158,6 +184,8 @@ cdef void _advance_blocks(void* context, Py_ssize_t first, Py_ssize_t last) noex
     for k in range(first, last):
         for held in range((step.blocks[k] + 1 << step.low) - 1, (step.blocks[k] << step.low) - 1,
                           -1):
+            if step.sets[held].spent:
+                continue
             if step.box.even:
                 _advance_set(step, held, True)
             else:
@@ -174,9 +202,20 @@ cdef class Series:
         step.box, step.sets, step.motion = self.faces.box, self.faces.sets, self.faces.motion
         step.series, step.rate = self.faces.series, rate
         self.count, self.exponent, self.work = 0, 0, pass_work(step.box)
+        self.drops = step.box.even and rate > LEAST_RATE_TO_DROP
 
-    cdef int advance(self) except -1 nogil:
-        """Find the next ORDERS coefficients of every face."""
+    cdef void plan_drops(self, double share) noexcept nogil:
+        cdef Pass* step = &self.step
+        cdef const Box* box = step.box
+        cdef double t = sqrt(2 * self.count / step.rate)
+        cdef int j
+        step.smallest = share * fabs(self.coefficient(0, 0, ORDERS - 1)) / 3.0**box.p
+        step.falling = 2 / (t * t)
+        for j in range(box.p):
+            step.slack[j] = t * max(t * box.top[j], 1.0) / box.per_unit[j]
+
+    cdef int advance(self, double share) except -1 nogil:
+        """Find the next ORDERS coefficients. Dropped faces may change the root's by this share."""
         cdef Pass* step = &self.step
         cdef const Box* box = step.box
         cdef int k, m, block, exponent = 0
@@ -184,6 +223,9 @@ cdef class Series:
             frexp(max(fabs(self.coefficient(0, 0, ORDERS - 1)),
                       fabs(self.coefficient(0, 0, ORDERS - 2))), &exponent)
             exponent = max(exponent, -400)
+        step.smallest = 0
+        if self.count and self.drops:
+            self.plan_drops(share)
         step.start = NULL if self.count else self.faces.start
         step.carry, self.exponent = ldexp(1, -exponent), self.exponent + exponent
         for k in range(box.p - box.single + 1):

@@ -13,6 +13,7 @@ from orthants.engines.sweep._box_faces cimport count_bits
 from orthants.engines.sweep._box_plan cimport Box
 
 cdef double NEGLIGIBLE = 2e-17
+cdef double LEAST_SHARE = 2e-16
 cdef double LOOSEST = 1e-3  # a value below abseps still deserves two digits
 
 
@@ -48,9 +49,9 @@ cdef class Sum:
     def __cinit__(self, Series series):
         self.series = series
 
-    cdef int _extend(self) except -1 nogil:
+    cdef int _extend(self, double share) except -1 nogil:
         cdef int m, at = self.series.count // ORDERS
-        self.series.advance()
+        self.series.advance(share)
         if at < MOST_PASSES:
             self.exponent[at] = self.series.exponent
             for m in range(ORDERS):
@@ -104,7 +105,8 @@ cdef class Sum:
         """Sum in units of factor^k, extending the series as needed. 0 if it is too long."""
         cdef const Box* box = self.series.step.box
         cdef int k = box.p - box.single, step = 1 + box.even, n = k, m, at = 0, odd = 0, shift
-        cdef double y = self.series.step.rate * factor * factor, unit = 0, reach, allowed = 0
+        cdef double y = self.series.step.rate * factor * factor, unit = 0, reach = 0, allowed = 0
+        cdef double least_share = min(max(self.share, LEAST_SHARE), LOOSEST), share = least_share
         # For even and for odd m: the next weight, and what the root alone makes of its last term.
         cdef double[2] weight, carried, carried_size
         cdef double log_first = _first_weights(k, factor, y, df, weight)
@@ -120,7 +122,10 @@ cdef class Sum:
                 if at == MOST_PASSES * ORDERS:
                     return 0
                 if at == self.series.count:
-                    self._extend()
+                    if self.is_final and reach > 0 and carried_size[0] > 0:
+                        share = least_share * fabs(total.value) * reach / carried_size[0]
+                        share = min(max(share, least_share), LOOSEST)
+                    self._extend(share)
                 weight[0] = frexp(weight[0], &shift)
                 weight[1], exponent = ldexp(weight[1], -shift), exponent + shift
                 unit = ldexp(1, exponent + self.exponent[at // ORDERS])
@@ -154,5 +159,6 @@ cdef class Sum:
         total.value += term
         total.roundings = sqrt(at) + (0 if df == INFINITY else 2 - log_first + 1.5 * y / df)
         while self.slopes_for != NULL and self.last_slope_term > 8 * allowed:
-            self._extend()
+            self._extend(share)
+        total.truncation += least_share * total.size * self.series.drops
         return 1
