@@ -6,5 +6,5 @@ def chain_rule(
     problem: Problem, deviations: Floats, estimate: Estimate, batch: tuple[int, ...], log: bool
 ) -> tuple[Floats, Floats, Floats, Any]: ...
 def chain_rule_at_once(
-    problem: Problem, deviations: Floats, slopes: Floats
+    problem: Problem, deviations: Floats, slopes: Floats, factor: float
 ) -> tuple[Floats, Floats, Floats, Floats]: ...

@@ -73,12 +73,12 @@ def chain_rule(problem, deviations, estimate, tuple batch, bint log):
     return arrays
 
 
-def chain_rule_at_once(problem, deviations, slopes):
+def chain_rule_at_once(problem, deviations, slopes, double factor):
     """The same for one unscaled row, whose `d_lower`, `d_upper` and `d_corr` are stacked."""
     cdef Py_ssize_t p = len(slopes) - 2
     cdef Rows rows
     arrays = _allocate(&rows, problem, 1, (p,), True)
     rows.d_low = doubles(slopes, (p + 2) * p)
     rows.d_high, rows.d_corr = rows.d_low + p, rows.d_low + 2 * p
-    _convert(&rows, 0, doubles(problem.corr, p * p), doubles(deviations, p), 1)
+    _convert(&rows, 0, doubles(problem.corr, p * p), doubles(deviations, p), factor)
     return arrays

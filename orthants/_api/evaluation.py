@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from orthants._api.results import NORMAL_COMPLETION, Probability, report
+from orthants._api.results import NORMAL_COMPLETION, Probability, logarithm_of, report
 from orthants._api.widening import widen
 from orthants._core.algorithm import Algorithm
 from orthants._core.errors import own_errstate
@@ -18,6 +18,8 @@ from orthants._input.controls import read_controls, read_tolerances
 # plain tuple, since a named one would add a tenth to the time of a small call.
 Controls = tuple[Any, ...]
 _DEFAULTS = (None, False, False, None, None, None, None, False, None, None)
+_PLAIN = (None, False, False), (None, True, False)
+_NEAR_ONE = 0.97  # from here the logarithm may need the digits of the complement
 
 
 def evaluate(given: Standardised, controls: Controls) -> Any:
@@ -34,20 +36,28 @@ def evaluate(given: Standardised, controls: Controls) -> Any:
 
 def at_once(
     given: Standardised, controls: Controls, derivatives: bool
-) -> tuple[Probability, Any] | None:
-    """The short route of a plain, small call: its result and its stacked derivatives."""
+) -> tuple[Probability, Any, float] | None:
+    """The short route of a plain, small call: its result, stacked derivatives and probability."""
     if given.shape or type(given.problem) is RoundedProblem:
         return None
     abseps = releps = 0.0
+    log = controls[1]
     try:
         if controls != _DEFAULTS:
-            if controls[:3] != _DEFAULTS[:3] or controls[5:] != _DEFAULTS[5:]:
+            if controls[:3] not in _PLAIN or controls[5:] != _DEFAULTS[5:]:
                 return None
-            abseps, releps = read_tolerances(*controls[3:5])
+            abseps, releps = read_tolerances(*controls[3:5], log)
     except ValueError:  # a fault among the controls, which their reader explains
         return None
     answer = solve_at_once(given.problem, derivatives, abseps, releps)
-    return answer and (Probability(answer[0], answer[1], NORMAL_COMPLETION, answer[2]), answer[3])
+    if answer is None:
+        return None
+    value, error, algorithm, slopes = answer
+    if log:
+        if not 2 * error < value < _NEAR_ONE:
+            return None
+        value, error = logarithm_of(value, error)
+    return Probability(value, error, NORMAL_COMPLETION, algorithm), slopes, answer[0]
 
 
 @own_errstate

@@ -82,7 +82,8 @@ def pmvnorm_grad(
     given = standardise(lower, upper, mean, corr, sigma)
     controls = algorithm, log, complement, abseps, releps, maxpts, seed, return_error
     if short := at_once(given, (*controls, n_jobs, progress), True):
-        return Gradient(short[0], *chain_rule_at_once(given.problem, given.sd, short[1]))
+        factor = 1 / short[2] if log else 1.0
+        return Gradient(short[0], *chain_rule_at_once(given.problem, given.sd, short[1], factor))
     chosen, request = read_controls(
         algorithm, log, abseps, releps, maxpts, seed, progress, complement
     )

@@ -74,6 +74,12 @@ def report(
     return (result, error) if return_error else result
 
 
+def logarithm_of(value: float, error: float) -> tuple[float, float]:
+    """`unscale`'s bits for one value in (0, 1] with no scale, and an error under half of it."""
+    logarithm = float(np.log(value))
+    return logarithm, _ROUNDING * -logarithm - float(np.log1p(-error / value))
+
+
 def unscale(estimate: Estimate, log: bool) -> tuple[Floats, Floats]:
     """Probabilities in [0, 1] with their errors, or the logarithms with theirs."""
     value, error = np.maximum(estimate.value, 0.0), estimate.error

@@ -18,7 +18,6 @@ _ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
 _LONG_T_SHARE = 1 / 2  # of the allowed work, that the normal of an engine `worth_a_long_t` may need
 # Past these, one row's bookkeeping no longer shows, and a second thread may help.
 _SHORT_WORK, _SHORT_DIMENSION = 3e5, 10
-_ASKING = Request(), Request(derivatives=True)
 _QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
 
 
@@ -54,7 +53,7 @@ class Chooser:
         self._exact = [engine for engine in competing if not engine.samples]
         (self.sampler,) = (engine for engine in competing if engine.samples)
         self._rivals = cache(self._find_rivals)
-        self._short_cuts = cache(self._find_short_cut)
+        self.short_cut = cache(self._find_short_cut)
 
     def choose(self, problem: Problem, request: Request) -> Sequence[Choice]:
         """The rows that each engine gets."""
@@ -130,21 +129,10 @@ class Chooser:
         hopeful = (rival for rival in rivals if rival.least <= ceiling and rival.least < inf)
         return tuple(sorted(hopeful, key=lambda rival: rival.least))
 
-    def choose_at_once(
-        self, problem: Problem, derivatives: bool, tolerant: bool
-    ) -> tuple[Engine, float] | None:
-        """The engine that `choose` gives a one-row problem, if its work is within the number."""
-        cut = self._short_cuts(problem.dimension, problem.df is not None, derivatives, tolerant)
-        if cut is None:
-            return None
-        for engine in cut.cheaper:
-            if engine.work(problem, _ASKING[derivatives], inf)[0] < inf:
-                return None
-        return cut.engine, cut.most_work
-
     def _find_short_cut(
         self, p: int, student: bool, derivatives: bool, tolerant: bool
     ) -> _ShortCut | None:
+        """How `choose` decides for one small row, where that needs no count of work."""
         rivals = self._rivals(p, False, student, False, derivatives)
         for k, rival in enumerate(rivals):
             if rival.most < inf and not rival.over_radius:  # it takes every problem

@@ -173,7 +173,10 @@ def _seek_lost_digits(
     problem: Problem, request: Request, automatic: Automatic, first: Engine, estimate: Estimate
 ) -> None:
     """The cheapest engine may fail where another does not, as on a rounded or a thin region."""
-    lost = estimate.error > max(request.releps, _FULL_PRECISION) * estimate.value
+    enough = max(request.releps, _FULL_PRECISION)
+    if len(problem) == 1 and estimate.error.item() <= enough * estimate.value.item():
+        return
+    lost = estimate.error > enough * estimate.value
     if not np.count_nonzero(lost):
         return
     lost &= estimate.error > -1e-13 * estimate.scale * estimate.value  # as any far tail does

@@ -45,18 +45,16 @@ def read_controls(
         given["maxpts"] = whole_number("maxpts", maxpts, 1)
     if fields := {name: value for name, value in given.items() if hasattr(chosen, name)}:
         chosen = replace(chosen, **fields)
-    request.abseps = getattr(chosen, "abseps", request.abseps)
-    request.releps = getattr(chosen, "releps", request.releps)
-    if log:  # an absolute error of the logarithm is a relative one of the probability
-        request.abseps, request.releps = 0.0, max(request.abseps, request.releps)
+    own = getattr(chosen, "abseps", request.abseps), getattr(chosen, "releps", request.releps)
+    request.abseps, request.releps = read_tolerances(*own, log)
     return chosen, request
 
 
-def read_tolerances(abseps: Any, releps: Any) -> tuple[float, float]:
-    return (
-        0.0 if abseps is None else real_number("abseps", abseps, 0),
-        0.0 if releps is None else real_number("releps", releps, 0),
-    )
+def read_tolerances(abseps: Any, releps: Any, log: bool = False) -> tuple[float, float]:
+    """An absolute error of the logarithm is a relative one of the probability."""
+    abseps = 0.0 if abseps is None else real_number("abseps", abseps, 0)
+    releps = 0.0 if releps is None else real_number("releps", releps, 0)
+    return (0.0, max(abseps, releps)) if log else (abseps, releps)
 
 
 def _read_algorithm(algorithm: Algorithm | str) -> Algorithm:

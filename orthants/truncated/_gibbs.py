@@ -16,6 +16,7 @@ MOST_SWEEPS = 10**15
 RESCUE_BURN_IN, RESCUE_THINNING = 300, 5
 # A chain of at least so many draws is stuck if it is worth fewer independent ones than this.
 LEAST_JUDGED, LEAST_WORTH = 30, 10
+_JUDGED_STEPS = 256
 CRAMPED = 1e-3  # a conditional variance under which moves along coordinates get nowhere
 
 
@@ -120,14 +121,15 @@ def _is_stuck(regions: Regions, row: int, chain: Floats) -> bool:
     With a lag-one correlation r near one, n draws are worth n (1 - r) / 2 independent ones.
     """
     n = len(chain)
-    varies = regions.sd[row] > 0
-    sample = np.sort(chain[:: max(n // 256, 1), varies], axis=0)
-    for column, sorted_values in zip(chain.T[varies], sample.T, strict=True):
-        ranks = np.searchsorted(sorted_values, column) * 1.0
-        resolved = len(np.unique(sorted_values)) > 2  # far out, all draws round to the limit
-        worth = np.sum(np.diff(ranks) ** 2) / (4 * ranks.var()) if resolved else n
-        if worth < min(LEAST_WORTH, n / 10):
-            return True
+    stride = max(n // _JUDGED_STEPS, 1)
+    steps = np.array([chain[:-1:stride], chain[1::stride]])[..., regions.sd[row] > 0]
+    for ends in steps.transpose(2, 0, 1):
+        values = np.sort(ends[0, :: max(ends.shape[1] // 128, 1)])
+        if np.count_nonzero(values[1:] != values[:-1]) > 1:  # far out, draws round to the limit
+            before, after = np.searchsorted(values, ends)
+            squared_step = (after - before) @ (after - before) / len(before)
+            if n * squared_step / (4 * before.var()) < min(LEAST_WORTH, n / 10):
+                return True
     return False
 
 

@@ -93,14 +93,16 @@ def test_the_short_way_for_small_problems_gives_the_bits_of_the_long_one(p):
         upper = limit + np.choose(side, [0, np.inf, 1, np.inf])
         df = rng.choice([0, 0, 0, 0, 4.5, 30])
         asked = rng.choice([{}, {"abseps": 1e-5}, {"releps": 1e-4}])
+        asked |= {"log": bool(rng.integers(2))}
         short = pmvt(lower, upper, df=df, sigma=root @ root.T, **asked)
         long = pmvt(lower, upper, df=df, sigma=root @ root.T, progress=False, **asked)
         assert (short, short.error, short.algorithm) == (long, long.error, long.algorithm)
         short = pmvnorm(lower, upper, sigma=root @ root.T)
         long = pmvnorm(lower, upper, sigma=root @ root.T, progress=False)
         assert (short, short.error, short.algorithm) == (long, long.error, long.algorithm)
-        short = pmvnorm_grad(lower, upper, sigma=root @ root.T)
-        long = pmvnorm_grad(lower, upper, sigma=root @ root.T, progress=False)
+        log = asked["log"] and bool(short > 0)
+        short = pmvnorm_grad(lower, upper, sigma=root @ root.T, log=log)
+        long = pmvnorm_grad(lower, upper, sigma=root @ root.T, log=log, progress=False)
         assert all(map(np.array_equal, short, long))
 
 

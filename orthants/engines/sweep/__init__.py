@@ -18,7 +18,7 @@ from orthants._numerics.simd import prefer_vector_builds
 
 prefer_vector_builds(__path__)
 
-from orthants.engines.sweep import _methods, _scaling  # noqa: E402
+from orthants.engines.sweep import _methods, _scaling, _verdict  # noqa: E402
 
 _LEAST_WORK_PER_VARIABLE = 4e3
 
@@ -69,7 +69,7 @@ class SweepEngine(Engine):
             better = self.dispatcher.over_radius(problem.take(rows), request, Sweep())
             _methods.keep_better(estimate, rows, better)
 
-    solve_at_once = staticmethod(_methods.first_answer)
+    solve_at_once = staticmethod(_verdict.first_answer)
 
     def least_work(self, dimension: int) -> float:
         return _LEAST_WORK_PER_VARIABLE * dimension

@@ -7,6 +7,7 @@ from orthants.engines.sweep._lattice cimport scramble
 
 cdef enum:
     DESCENTS = 12
+    FEW_DESCENTS = 2  # for a lattice so small that more would cost as much as its sweep
     TRIALS = 6  # children tried at each step, since most of a singular lattice's are empty
 
 cdef double WORK_PER_SET = 250
@@ -32,11 +33,12 @@ cdef Cost estimate_cost(Lattice lattice, Leg leg, double enough) noexcept nogil:
     cdef uint64_t draws = 0
     cdef int p = lattice.flats.p, rank = lattice.flats.shape.rank
     cdef int _, _trial, depth, k, near, survivors, chosen
+    cdef int descents = FEW_DESCENTS if rank <= 4 and p <= 10 else DESCENTS
     cdef double sets
     lattice.leg = leg
-    for _ in range(DESCENTS):
+    for _ in range(descents):
         lattice.flats.enter_root()
-        sets = (0.5 if leg.mirror else 1.0) * lattice.enter(0) / <double> DESCENTS
+        sets = (0.5 if leg.mirror else 1.0) * lattice.enter(0) / <double> descents
         for depth in range(rank if sets else 0):
             flat, near = lattice.flats.stack + depth, 0
             for k in range(flat.count):

@@ -8,13 +8,13 @@ import numpy as np
 from orthants._core.errors import LimitError
 from orthants._core.memory import check_memory
 from orthants._core.problem import Estimate, Floats, Problem, Request, blank_estimate
-from orthants.engines.sweep._box import box_costs, sweep_boxes, sweep_small_box
+from orthants.engines.sweep._box import box_costs, sweep_boxes
 from orthants.engines.sweep._curve import Curve
-from orthants.engines.sweep._orthant import orthant_costs, sweep_orthants, sweep_small_orthant
+from orthants.engines.sweep._orthant import orthant_costs, sweep_orthants
 from orthants.engines.sweep._paths import polyhedron_costs, sweep_polyhedra
-from orthants.engines.sweep._plane import sweep_one_plane, sweep_planes
+from orthants.engines.sweep._plane import sweep_planes
 from orthants.engines.sweep._ridge import check_by_ridge
-from orthants.engines.sweep._verdict import is_final, rows_short_of
+from orthants.engines.sweep._verdict import FINAL, FINAL_FOR_BOX, first_bounds, rows_short_of
 from orthants.engines.sweep._workers import Workers
 
 WORK_LIMIT = 1e12  # a unit is a nanosecond or two
@@ -22,11 +22,7 @@ WORK_LIMIT = 1e12  # a unit is a nanosecond or two
 _RETRY_WORK, _POLISHING_WORK = 1e10, 1e8
 _NINE_DIGITS = 5e-10
 DECLINED = np.inf  # the error of a row that a method leaves to the next
-# An answer is final when its error is below both of these.
-_ABSOLUTE, _RELATIVE = 1e-12, 2e-11
-_ORTHANT_ABSOLUTE = 8e-15  # per dimension; past it the general sweep does better
-_BOX_ABSOLUTE = 1e-13  # likewise
-_PLANE_RELATIVE = 1e-12
+_ABSOLUTE, _RELATIVE = FINAL
 # Widths below which coordinates are grown. Under a nearly singular matrix the first is too wide.
 _NARROW = (1.5, 3e-2, 1e-4)
 
@@ -82,46 +78,18 @@ def workers_for(problem: Problem, request: Request) -> Workers:
     return Workers(request, counted.sum())
 
 
-def _is_plane(problem: Problem, derivatives: bool) -> bool:
-    return problem.df is None and not derivatives and problem.dimension == 2
-
-
-def _final_errors(p: int, normal: bool, plane: bool) -> tuple[float, float]:
-    """The absolute and the relative error, below both of which a first answer is final."""
-    if plane:
-        return _ABSOLUTE, _PLANE_RELATIVE
-    return _ORTHANT_ABSOLUTE * p if normal else _ABSOLUTE, _RELATIVE
-
-
-def first_answer(
-    problem: Problem, slopes: Floats | None, abseps: float, releps: float, most_work: float
-) -> tuple[float, float] | None:
-    """`solve`'s value and error for one small row, if the quick methods settle them."""
-    normal, plane = problem.df is None, _is_plane(problem, slopes is not None)
-    if plane:
-        answer = sweep_one_plane(problem)
-    else:
-        answer = sweep_small_orthant(problem, slopes, max(abseps, releps), most_work)
-    if is_final(*answer, *_final_errors(problem.dimension, normal, plane), abseps, releps):
-        return answer
-    value, error = sweep_small_box(problem, slopes, abseps, releps, most_work)
-    better = not error * answer[0] > answer[1] * value
-    final = better and is_final(value, error, _BOX_ABSOLUTE, _RELATIVE, abseps, releps)
-    return (value, error) if final else None
-
-
 def solve(problem: Problem, request: Request) -> Estimate:
     """A normal or a central t."""
     n, p = problem.lower.shape
     estimate = blank_estimate(n, p, request.derivatives)
     curve = None if problem.df is None else Curve(False)
     workers, tolerance = workers_for(problem, request), _tolerance(request)
-    plane = _is_plane(problem, request.derivatives)
+    plane = p == 2 and curve is None and not request.derivatives
     if plane:
         sweep_planes(problem, estimate)
     else:
         sweep_orthants(problem, estimate, workers, tolerance, curve)
-    absolute, relative = _final_errors(p, curve is None, plane)
+    absolute, relative = first_bounds(p, curve is None, plane)
     if curve is not None:
         relative = 1.0  # no other path gives a t relative accuracy
     imprecise = rows_short_of(estimate, absolute, relative, request.abseps, request.releps)
@@ -132,7 +100,7 @@ def solve(problem: Problem, request: Request) -> Estimate:
     if answered := sweep_boxes(
         problem, estimate, imprecise, workers, request.abseps, request.releps
     ):
-        short = rows_short_of(estimate, _BOX_ABSOLUTE, relative, request.abseps, request.releps)
+        short = rows_short_of(estimate, FINAL_FOR_BOX, relative, request.abseps, request.releps)
         imprecise = sorted(set(imprecise).difference(answered).union(set(short) & set(answered)))
         if not imprecise:
             return estimate

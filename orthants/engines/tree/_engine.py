@@ -43,6 +43,8 @@ def work(problem: Problem, request: Request, enough: float) -> Floats:
     if _find_structures(corr) is None:
         return _NO_BID
     traits = traits_of(corr)
+    if len(traits) == 1 and not (request.derivatives or traits.item() & Trait.INEXACT):
+        return np.array([plain])
     counted = np.where(traits, plain, np.inf)
     if request.derivatives and request.in_matrix:
         factor = _has(traits, Trait.ONE_FACTOR)
@@ -69,7 +71,9 @@ def solve(problem: Problem, request: Request) -> Estimate:
             "common factor, and this matrix is none of them: leave algorithm out, or use Sweep() "
             "or GenzBretz()"
         )
-    if not (request.derivatives and request.in_matrix and _gives_d_corr(problem, traits).all()):
+    if not request.derivatives:
+        return _solve(problem, structures, request, ())
+    if not (request.in_matrix and _gives_d_corr(problem, traits).all()):
         return _solve(problem, structures, replace(request, in_matrix=False), ())
     rare = _is_rare(problem) & request.complement
     if not rare.any():
