@@ -14,6 +14,7 @@ Map = Callable[[Array], Array]
 
 COMPLEX_STEP = 1e-30
 _REAL_STEP = 1e-5
+_POINTS_AT_ONCE = 256
 
 
 def jacobian(function: Map, point: Array) -> Array:
@@ -23,9 +24,11 @@ def jacobian(function: Map, point: Array) -> Array:
 
 def curvature(function: Map, point: Array) -> Array:
     """The Hessian of a scalar map, to about ten digits."""
-    rows = [
-        jacobian(function, point + step) - jacobian(function, point - step)
-        for step in _REAL_STEP * np.eye(len(point))
-    ]
-    hessian = np.reshape(rows, (len(point), len(point))) / (2 * _REAL_STEP)
+    size = len(point)
+    hessian, moves = np.empty((size, size)), np.eye(size)
+    count = max(_POINTS_AT_ONCE // max(size, 1), 1)
+    for start in range(0, size, count):
+        steps = _REAL_STEP * moves[start : start + count, None]
+        above, below = function(point + np.array([steps, -steps]) + 1j * COMPLEX_STEP * moves).imag
+        hessian[start : start + count] = (above - below) / (2 * _REAL_STEP * COMPLEX_STEP)
     return (hessian + hessian.T) / 2

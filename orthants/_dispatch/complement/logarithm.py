@@ -26,11 +26,11 @@ def for_logarithm(solve: Solver, problem: Problem, request: Request, may_sample:
     # One coordinate clears nearly every row of an ordinary batch.
     shift = 0.0 if problem.delta is None else problem.delta[:, 0]
     rare = problem.upper[:, 0] > _RARE_DISTANCE + shift
-    if rare.any():
-        rare &= problem.lower[:, 0] < shift - _RARE_DISTANCE
+    rare &= problem.lower[:, 0] < shift - _RARE_DISTANCE
+    if np.count_nonzero(rare):
         # All margins together must leave the probability above one half.
         rare[rare] = largest_margin(problem.take(rare)) < min(_RARE, 0.25 / problem.dimension)
-    if not rare.any():
+    if not np.count_nonzero(rare):
         return solve(problem, request)
     # Digits of the complement are dear to a sampler, and the tolerance does not ask for them.
     opposite = replace(request, abseps=request.releps / 2, releps=0.0) if may_sample else request
