@@ -14,6 +14,9 @@ from tests.autodiff.cases import framework
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```\{code-cell\}.*?\n(?::.*?\n)*(.*?)^```$", re.M | re.S)
 NOTEBOOKS = [page for page in sorted(ROOT.glob("vignettes/*.md")) if CODE.search(page.read_text())]
+README_EXAMPLES = re.findall(
+    r"^```python\n(.*?)^```$", (ROOT / "README.md").read_text(), re.M | re.S
+)
 
 
 @pytest.mark.parametrize("page", NOTEBOOKS, ids=lambda page: page.stem)
@@ -26,13 +29,12 @@ def test_vignette_runs(page, tmp_path):
     assert run.returncode == 0, run.stderr
 
 
-def test_the_readme_prints_what_it_says(capsys):
-    (example,) = re.findall(
-        r"^```python\n(.*?)^```$", (ROOT / "README.md").read_text(), re.M | re.S
-    )
-    exec(example, {})
-    promised = re.findall(r"# (\d\.\d+)", example)
-    printed = capsys.readouterr().out
+@pytest.mark.parametrize("example", README_EXAMPLES, ids=["plain", "jax"])
+def test_the_readme_prints_what_it_says(example):
+    if "import jax" in example:
+        framework("jax")
+    promised = re.findall(r"\d\.\d{4,}", example)
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=ROOT, text=True)
     assert promised
     assert all(number in printed for number in promised)
 

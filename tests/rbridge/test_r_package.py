@@ -177,13 +177,14 @@ def test_importing_starts_no_r():
 
 
 def test_the_manuals_r_and_rpy2_examples_run(r, library, tmp_path):
-    page = (ROOT / "vignettes/from_r.md").read_text()
-    blocks = {
-        language: "".join(re.findall(rf"^```{language}\n(.*?)^```", page, flags=re.M | re.S))
-        for language in ("r", "python")
-    }
-    (tmp_path / "manual.R").write_text(blocks["r"])
+    def blocks(language, page):
+        text = (ROOT / page).read_text()
+        return "".join(re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.M | re.S))
+
+    (tmp_path / "manual.R").write_text(
+        blocks("r", "README.md") + blocks("r", "vignettes/from_r.md")
+    )
     assert "Log-likelihood" in run_r(
         "Rscript", tmp_path / "manual.R", env=os.environ | {"R_LIBS": str(library)}
     )
-    exec(blocks["python"], {})
+    exec(blocks("python", "vignettes/from_r.md"), {})
