@@ -46,7 +46,7 @@ def at_once(
         if controls != _DEFAULTS:
             if controls[:3] not in _PLAIN or controls[5:] != _DEFAULTS[5:]:
                 return None
-            abseps, releps = read_tolerances(*controls[3:5], log)
+            abseps, releps = read_tolerances(controls[3], controls[4], log)
     except ValueError:  # a fault among the controls, which their reader explains
         return None
     answer = solve_at_once(given.problem, derivatives, abseps, releps)

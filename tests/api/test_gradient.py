@@ -25,7 +25,8 @@ def test_limits_match_conditional_probabilities(width, shift):
     upper = np.array([0.3, -0.2, 1.0, 0.7]) + shift
     lower = upper - [width, inf, width / 50, 1]
     gradient = pmvnorm_grad(lower, upper, corr=CORR)
-    negligible = 1e-15 * gradient.value  # derivatives are accurate on the scale of the value
+    # A far limit's derivative is what is left of terms as large as the derivative in the mean.
+    negligible = np.spacing(abs(gradient.mean).max())
     for j in range(4):
         expected = conditional(lower, upper, CORR, j, upper[j])
         assert gradient.upper[j] == near(expected, rel=1e-10, abs=negligible)

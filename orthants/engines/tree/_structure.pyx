@@ -23,7 +23,7 @@ cdef inline void _set(
     cdef Node* node = &graph.nodes[i]
     node.kind, node.coordinate, node.parent = kind, coordinate, parent
     node.link, node.spread, node.defect = link, spread, 0
-    node.level, node.shift, node.panels = 0, 0, 0
+    node.level, node.shift, node.first_panel, node.panels = 0, 0, 0, 0
 
 
 cdef inline double _spread(double link) noexcept nogil:
