@@ -12,6 +12,7 @@ from orthants._core.engine import AFFORDABLE_WORK, RADIUS_NODES, Engine
 from orthants._core.problem import Band, Floats, Problem, Request
 from orthants._core.work_cap import WORK_CAP, BeyondCap
 from orthants._dispatch.blocks import block_labels
+from orthants._dispatch.complement import is_rare
 
 _MOST_WORK = 1e11
 _ATTEMPT_SHARE = 1 / 3  # of an exact engine's work, that sampling may stake
@@ -19,6 +20,7 @@ _LONG_T_SHARE = 1 / 2  # of the allowed work, that the normal of an engine `wort
 # Past these, one row's bookkeeping no longer shows, and a second thread may help.
 _SHORT_WORK, _SHORT_DIMENSION = 3e5, 10
 _QUADRATURE_WORK = 3e6  # of the quadrature over the radius itself
+_FACES_WORK = 1e7  # the least that a rare complement adds to a t, where it is a sum over faces
 
 
 class Choice(NamedTuple):
@@ -165,6 +167,12 @@ class Chooser:
                 bid = _bid_over_radius(rival.engine, problem, request, enough, allowed)
             else:
                 bid = rival.engine.work(problem, request, enough)
+                if (
+                    request.complement
+                    and problem.df is not None
+                    and not rival.engine.gives_complement
+                ):
+                    bid = bid + _FACES_WORK * is_rare(problem, request)
             if len(bid) == len(work) == 1:
                 if bid[0] < dearest:
                     work, winner, dearest = bid, [k], bid.item()

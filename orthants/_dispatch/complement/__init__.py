@@ -82,6 +82,11 @@ def by_curves_first(
     return estimate
 
 
+def is_rare(problem: Problem, request: Request) -> Mask:
+    """Where subtraction is not expected to be good enough."""
+    return ~_is_common(problem, request, largest_margin(problem))
+
+
 def _is_common(problem: Problem, request: Request, margin: Floats) -> Mask:
     relative = np.maximum(_relative_tolerances(request, margin), _FULL_PRECISION)
     return (relative * margin >= _ERROR_PER_DIMENSION * problem.dimension) | (margin >= _COMMON)

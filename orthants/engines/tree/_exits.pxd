@@ -11,3 +11,4 @@ cdef struct Mass:  # value, error and derivatives are in units of exp(scale)
 
 
 cdef bint sum_exits(Pass* job, double nearest, Gradient gradient, Mass* mass) except -1 nogil
+cdef bint sum_star(Pass* job, double nearest, double most_points, Mass* mass) except -1 nogil

@@ -15,6 +15,7 @@ Nothing is tilted, and the tables reach out evenly as far as the nearest limit.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log
 
+from orthants._core.meter cimport spend
 from orthants._numerics.normal cimport log_cdf, log_density
 from orthants.engines.tree._derivatives cimport (
     credit, differentiate, gather_table, through_children, through_edge, through_root
@@ -22,6 +23,7 @@ from orthants.engines.tree._derivatives cimport (
 from orthants.engines.tree._graph cimport (
     COPY, LEAF, MARKOV, SAME, WINDOW, Box, Graph, Kind, Node, apart, has_table
 )
+from orthants.engines.tree._star cimport leave_star
 from orthants.engines.tree._sum cimport Sum, add_to
 from orthants.engines.tree._tables cimport discard_children, root_message, table_of, tabulate
 
@@ -293,6 +295,22 @@ cdef bint _rarely_together(const Graph* graph, double nearest) noexcept nogil:
     return True
 
 
+cdef inline double _roundings(const Graph* graph, double nearest) noexcept nogil:
+    return 20 + 2 * nearest * nearest + graph.size
+
+
+cdef bint sum_star(Pass* job, double nearest, double most_points, Mass* mass) except -1 nogil:
+    """The quick way for one factor, without derivatives. False if it does not apply."""
+    cdef double roundings = 0, depth = job.precision.depth
+    mass.scale, mass.value = 0, leave_star(job.graph, nearest, depth, most_points, &roundings)
+    if not mass.value > 0:
+        return False
+    spend(&job.meter, most_points * job.graph.size)
+    mass.error = exp(-depth) + DBL_EPSILON * (roundings + _roundings(job.graph, nearest))
+    mass.error = mass.error * mass.value + _defects(job.graph, 0)
+    return True
+
+
 cdef bint sum_exits(Pass* job, double nearest, Gradient gradient, Mass* mass) except -1 nogil:
     """`nearest` is the distance of the nearest limit. False if a table found no mass."""
     cdef Graph* graph = job.graph
@@ -319,6 +337,6 @@ cdef bint sum_exits(Pass* job, double nearest, Gradient gradient, Mass* mass) ex
         if found and gradient.lower != NULL:
             differentiate(job, 0, gradient)
     mass.scale, mass.value = exits.scale, exits.total.total + exits.total.lost
-    mass.error = exits.tables_error + DBL_EPSILON * (20 + 2 * nearest * nearest + graph.size)
+    mass.error = exits.tables_error + DBL_EPSILON * _roundings(graph, nearest)
     mass.error = mass.error * mass.value + exits.error + _defects(graph, exits.scale)
     return found

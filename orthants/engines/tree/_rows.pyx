@@ -1,14 +1,14 @@
 """Solve each row of a problem, and estimate its error."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, exp, expm1, fabs, log
+from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p
 from libc.stdlib cimport free, malloc
 
 from orthants._numerics.buffers cimport doubles
 from orthants._numerics.normal cimport log_cdf, log_interval
 from orthants.engines.tree._correlations cimport differentiate_correlations
 from orthants.engines.tree._derivatives cimport Gradient, differentiate
-from orthants.engines.tree._exits cimport SPARE_NODES, Mass, sum_exits
+from orthants.engines.tree._exits cimport SPARE_NODES, Mass, sum_exits, sum_star
 from orthants.engines.tree._graph cimport COPY, MARKOV, Graph, Node, apart, clamp
 from orthants.engines.tree._limits cimport Row, impose
 from orthants.engines.tree._locate cimport Belief, centre, locate
@@ -23,6 +23,8 @@ from orthants._core.memory import check_memory
 cdef double FARTHEST = 1e10  # standard deviations, beyond which only the leading term is left
 cdef double FIRST_SLACK = 3, MOST_SLACK = 2000
 cdef double COMMON = 2.05  # a limit nearer than this leaves a complement of 2% or more
+# Past this many points a star's sum is dearer than tables, for a probability and for a complement.
+cdef double STAR_POINTS = 1000, RARE_STAR_POINTS = 5000
 cdef double FINEST = 4 * DBL_EPSILON  # tolerance of one step
 
 
@@ -140,15 +142,35 @@ cdef int _solve_row(
     return 0
 
 
+cdef double _nearest_limit(Row row, int p) noexcept nogil:
+    cdef double nearest = INFINITY
+    cdef int k
+    for k in range(p):
+        nearest = min(nearest, -row.lower[k], row.upper[k])
+    return nearest
+
+
+cdef bint _solve_star(Pass* job, Row row, int p, bint complement, Answer* answer) except -1 nogil:
+    """False if it does not apply, or if subtraction would cost the probability a digit."""
+    cdef double nearest = _nearest_limit(row, p)
+    cdef double points = RARE_STAR_POINTS if complement and nearest >= COMMON else STAR_POINTS
+    cdef Mass outside
+    if not (impose(job.graph, row, 1) and sum_star(job, nearest, points, &outside)):
+        return False
+    if complement:
+        answer[0] = Answer(log(outside.value), outside.error / outside.value, False)
+    elif outside.value <= 0.5:
+        answer[0] = Answer(log1p(-outside.value), outside.error / (1 - outside.value), False)
+        answer.error += DBL_EPSILON
+    return complement or outside.value <= 0.5
+
+
 cdef int _solve_complement(
     Pass* job, Belief* beliefs, Row row, int p, Gradient gradient, Answer* answer
 ) except -1 nogil:
     """Exits give no derivatives in the matrix, and gain nothing on a large complement."""
-    cdef double nearest = INFINITY, inside, outside
+    cdef double nearest = _nearest_limit(row, p), inside, outside
     cdef Mass mass
-    cdef int k
-    for k in range(p):
-        nearest = min(nearest, -row.lower[k], row.upper[k])
     if nearest < COMMON or gradient.corr != NULL:
         _solve_row(job, beliefs, row, p, gradient, answer)
         inside = exp(answer.logarithm)
@@ -178,6 +200,7 @@ def solve_rows(problem, Structures structures, request, estimate):
     cdef int p = problem.dimension
     cdef bint banded = structures is None, complement = request.complement
     cdef bint markov = banded and problem.corr.kind == "ar"
+    cdef bint may_be_star = not banded and estimate.d_lower is None
     cdef Py_ssize_t entries = p - 1 if banded else <Py_ssize_t> p * p
     cdef const double* rho = doubles(problem.corr.rho if banded else None, matrices * entries)
     cdef const double* lower = doubles(problem.lower, n * p)
@@ -223,7 +246,9 @@ def solve_rows(problem, Structures structures, request, estimate):
                     gradient.corr = d_corr + i * entries
                 job.meter.row, job.meter.within = i, 0
                 row = Row(lower + i * p, upper + i * p, width + i * p)
-                if complement:
+                if may_be_star and _solve_star(&job, row, p, complement, &answer):
+                    pass
+                elif complement:
                     _solve_complement(&job, beliefs, row, p, gradient, &answer)
                 else:
                     _solve_row(&job, beliefs, row, p, gradient, &answer)
