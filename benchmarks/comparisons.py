@@ -34,7 +34,7 @@ def _dunnett() -> str:
         groups = [rng.normal(step * k, 1, 10 + k % 3) for k in range(GROUPS)]
         tests = comparisons.dunnett, stats.dunnett
         ours, peer = python_in_turn(
-            *(partial(_with_interval, test, *groups) for test in tests), rounds=2
+            *(partial(_with_interval, test, *groups) for test in tests), rounds=5
         )
         times = [seconds(ours.seconds), seconds(peer.seconds), peer.seconds / ours.seconds]
         rows.append([ours.value.min(), *times, abs(ours.value - peer.value).max()])

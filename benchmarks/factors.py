@@ -14,6 +14,7 @@ FACTOR_MODELS = ((200, 2), (30, 3))
 TRIALS = ((20, 2), (8, 3))
 GROWTH = (100, 200, 400, 800)
 LIMIT, DF = 3.0, 20
+SCIPY_POINTS = 100_000  # its default, a million for each dimension, takes many minutes
 
 
 def _factor_model(p: int, rank: int) -> np.ndarray:
@@ -36,10 +37,10 @@ def _afresh(corr: np.ndarray) -> float:
 def _beside_peers(name: str, corr: np.ndarray) -> list:
     upper = np.full(len(corr), LIMIT)
     ours = time_python(partial(_afresh, corr))
-    law = stats.multivariate_normal(cov=corr, seed=1)
+    scipy = partial(stats.multivariate_normal.cdf, cov=corr, maxpts=SCIPY_POINTS, rng=1)
     peers = [
         time_r("mvtnorm::pmvnorm", budget=0, seed=1, lower=-upper, upper=upper, corr=corr),
-        time_python(partial(law.cdf, upper, lower_limit=-upper), budget=0),
+        time_python(partial(scipy, upper, lower_limit=-upper), budget=0),
     ]
     row = [name, seconds(ours.seconds), ours.value.error / ours.value]
     for peer in peers:
@@ -67,8 +68,9 @@ def run() -> str:
     return "\n\n".join(
         [
             "## Factor models and trials",
-            f"Limits of ±{LIMIT:g}, each library at its defaults. Times include checking the "
-            "matrix and finding its structure. A peer's error is its distance from our value.",
+            f"Limits of ±{LIMIT:g}, each library at its defaults but SciPy, which is held to "
+            f"{SCIPY_POINTS:,} points. Times include checking the matrix and finding its "
+            "structure. A peer's error is its distance from our value.",
             table(
                 [*header, "SciPy's time", "its relative error"],
                 [_beside_peers(*problem) for problem in problems],

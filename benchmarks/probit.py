@@ -68,12 +68,14 @@ def simulate(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
 
 def against_r() -> str:
     data = six_cities()
-    ours = time_python(
-        lambda: MultivariateProbit.from_formula(
+
+    def fit():
+        return MultivariateProbit.from_formula(
             "wheeze ~ I(age - 9) * smoke", data, groups="id", occasions="age"
-        ).fit(),
-        budget=2,  # the first call also imports formulaic
-    )
+        ).fit()
+
+    fit()  # imports formulaic
+    ours = time_python(fit, budget=2)
     children = data.pivot(index=["id", "smoke"], columns="age", values="wheeze").reset_index(
         "smoke"
     )
