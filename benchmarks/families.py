@@ -52,8 +52,8 @@ def mvtnorm(problem: dict) -> str:
     return "mvtnorm::pmvt" if "df" in problem else "mvtnorm::pmvnorm"
 
 
-def scipy(problem: dict) -> Callable:
-    shared = {"lower_limit": problem["lower"], "allow_singular": True}
+def scipy(problem: dict, **controls) -> Callable:
+    shared = {"lower_limit": problem["lower"], "allow_singular": True, **controls}
     if "df" in problem:
         student = {"shape": problem["corr"], "df": problem["df"], "random_state": 1}
         return partial(stats.multivariate_t.cdf, problem["upper"], **student, **shared)

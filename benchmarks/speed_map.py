@@ -17,6 +17,7 @@ DIMENSIONS = (2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 30)
 MOST_GROUPS = 12
 MATRICES = 3
 BUDGET = 0.02
+SCIPY_POINTS = 100_000  # its default for the normal, a million for each dimension, can take minutes
 
 
 class Cell(NamedTuple):
@@ -41,7 +42,8 @@ def measure(problem):
     )
     slow = len(problem["corr"]) > 13
     default = time_python(ours(problem), 0 if slow else 2 * BUDGET)
-    scipy = time_python(families.scipy(problem), 0 if peer.seconds > 3e-3 else BUDGET)
+    held = {} if "df" in problem else {"maxpts": SCIPY_POINTS}
+    scipy = time_python(families.scipy(problem, **held), 0 if peer.seconds > 3e-3 else BUDGET)
     assert abs(asked.value - default.value) <= 3 * (asked.error + default.error)
     return Cell(
         peer.seconds / default.seconds,
@@ -116,6 +118,7 @@ From p = 4 the geometric mean is {number(stats.gmean([c.asked for c in from_four
 least for any one matrix {number(min(c.least_asked for c in from_four), 2)}. Asking took at most
 {number(max(c.slowdown for c in from_four), 2)} times as long as the default.
 
-SciPy over our default:
+SciPy over our default. Its normal is held to {SCIPY_POINTS:,} points, which can only shorten
+its time:
 
 {ratios(cells, "scipy", lambda c: c.sampled)}"""
