@@ -109,15 +109,13 @@ def pmvt_grad(
     )
     n, p = given.problem.lower.shape
     check_memory(32.0 * n * p * p, request.memory, f"the gradient of {n} problems", "split it")
-    try:
+    with request.monitor:
         # An algorithm without derivatives is refused here, before any work.
         differentiate(given.problem.take(slice(0)), chosen, request.for_part(), None)
         estimate = estimate_rows(given.problem, chosen, request.for_part(), n_jobs)
         if log:
             require_mass(estimate.value, given.shape, "its logarithm has no gradient")
         slopes = _Slopes(given, estimate, chosen, request, n_jobs).of(type)
-    finally:
-        request.monitor.close()
     value, error = report(estimate, given.shape, request, log, True)
     shaped: list[Any] = [
         d if d is None else d.reshape(given.shape + d.shape[1:])[()] for d in slopes

@@ -48,17 +48,19 @@ class Monitor:
         monitor._started = self._started
         return monitor
 
-    def close(self) -> None:
+    def close(self, finished: bool = False) -> None:
         self._closed = True
         if self._bar is not None:
             with suppress(*_BROKEN_STREAM):
+                if finished:
+                    self._bar.n = 1.0
                 self._bar.close()
 
     def __enter__(self) -> "Monitor":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, failure: object, *_: object) -> None:
+        self.close(finished=failure is None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Monitor, ()  # a worker in another process gets a silent one

@@ -38,7 +38,7 @@ def worker_count(n_jobs: int | None) -> int:
 def run(solve: Solver, problem: Problem, request: Request, n_jobs: int | None) -> Estimate:
     """Solve every row, and close the request's monitor."""
     n, p = problem.lower.shape
-    try:
+    with request.monitor:
         if n <= 1:
             if n_jobs is not None or p >= _THREADED_DIMENSION:
                 request.threads = worker_count(n_jobs)
@@ -49,8 +49,6 @@ def run(solve: Solver, problem: Problem, request: Request, n_jobs: int | None) -
             return solve(problem, request)
         with closing(_solve_chunks(solve, problem, request, chunks, workers)) as solved:
             return gather(n, chunks.follow(solved, request.monitor))
-    finally:
-        request.monitor.close()
 
 
 class _Chunks:

@@ -23,6 +23,7 @@ from orthants._input.matrices import DUST, Matrices, as_departure, read_covarian
 _EPSILON = 2.0**-52
 _CONSTANT = 1e-10  # of a row's terms: what is left where it lies in the null space of the matrix
 _TOUCHING = 1e-11  # a gap between two rows' limits that may be only rounding
+_PARALLEL = 1e-14  # an angle between two rows that may be only rounding
 _HARMLESS = 16  # times that a variance may be smaller than its terms, without costing digits
 
 
@@ -130,6 +131,8 @@ def _transform(D: Floats, given: Matrices) -> Matrices:
     lossy = (cancellation**2 > _HARMLESS).any(axis=(-1, -2), keepdims=True)
     if lossy.any():  # parallel rows stay parallel
         departure = lossy * noise * (np.sqrt(1 - corr**2) + np.eye(r))
+    if (merged := _merged_by_rounding(corr, root, cancellation)).any():
+        departure = 2 * DUST * merged + (0 if departure is None else departure)
     if given.departure is not None:
         of_x = as_departure(given.departure, given.corr).reshape(*given.shape, p, p)
         weights = abs(terms) * inverse
@@ -139,6 +142,19 @@ def _transform(D: Floats, given: Matrices) -> Matrices:
     if departure is not None:
         departure = departure.reshape(-1, r, r)
     return Matrices(corr.reshape(-1, r, r), sd, shape, departure)
+
+
+def _merged_by_rounding(corr: Floats, root: Floats, cancellation: Floats) -> Any:
+    """The pairs of rows whose angle, up to 5e-8, is real but lost in their correlation."""
+    perfect = abs(corr) >= 1 - DUST
+    if np.count_nonzero(perfect) * corr.shape[-1] == corr.size:
+        return np.False_
+    firsts = perfect.argmax(axis=-1, keepdims=True)
+    sign = np.sign(np.take_along_axis(corr, firsts, -1))
+    angle = np.linalg.norm(root - sign * np.take_along_axis(root, firsts, -2), axis=-1)[..., None]
+    noise = np.maximum(cancellation, np.take_along_axis(cancellation, firsts, -2))
+    bent = angle > _PARALLEL * noise
+    return perfect & (bent | bent.swapaxes(-1, -2)) & ~np.eye(corr.shape[-1], dtype=bool)
 
 
 def merge_parallel(problem: Problem) -> Problem:

@@ -115,6 +115,13 @@ def test_an_arm_without_variance(variance):
     assert abs(result.sum() - 1) <= result.error.sum() < 1e-11
 
 
+@pytest.mark.parametrize("p", [3, 7])
+@pytest.mark.parametrize("spread", [1e7, 1e8, 1e10])
+def test_the_error_covers_differences_that_round_to_parallel(p, spread):
+    result = pargmax(0, np.diag([spread, 1 / spread, 0] + [1] * (p - 3)))
+    assert abs(result.sum() - 1) <= result.error.sum() < 1e-6
+
+
 def test_rows_of_a_batch_are_as_if_alone():
     means = np.random.default_rng(2).normal(size=(3, 1, 7))
     sigmas = np.array([dense(7)[1], np.diag(np.arange(1.0, 8))])

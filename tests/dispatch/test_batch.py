@@ -119,6 +119,9 @@ def test_progress_is_shown_only_on_request_or_a_terminal(capsys):
     assert capsys.readouterr().err == ""
     pmvnorm(upper=upper, corr=corr, progress=True)
     assert "100%" in capsys.readouterr().err
+    dense = truth.random_correlation(np.random.default_rng(4), 17)
+    pmvnorm(upper=1, corr=dense, progress=True)
+    assert "100%" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("stream", ["missing", "closed"])

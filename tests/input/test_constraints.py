@@ -191,3 +191,12 @@ def test_labels_that_agree_and_a_matrix_past_the_limit():
     assert pmvnorm(**given, D=LABELLED) == near(1 / 6, rel=1e-14)
     with pytest.raises(LimitError, match="D, of shape"):
         pmvnorm(upper=1, D=np.ones((10**5, 2)))
+
+
+@pytest.mark.parametrize("angle", [0, 1e-13, 1e-10, 1e-8, 3e-8, 1e-7, 1e-5])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_error_covers_an_angle_that_the_correlation_cannot_hold(angle, sign):
+    result = pmvnorm(upper=0, D=[[1, 0], [sign, angle]])
+    wedge = np.arctan(angle) / (2 * np.pi)
+    assert result == near(0.5 - wedge if sign > 0 else wedge, abs=result.error)
+    assert result.error < (2e-8 if angle else 1e-14)
