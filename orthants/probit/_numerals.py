@@ -13,6 +13,7 @@ def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMERALS = {".": _numeral(r"\.", ","), ",": _numeral(",", r"\.")}
+_HUNDREDS = re.compile(r"[-+\u2212]?[1-9]\d\d")
 _DECORATED = re.compile(r"[-+\u2212<>=≤≥~$€£¥(' ]*\d[\d.,' ]*(?:[%$€£¥)+*]|[a-zA-Zµ°/]{1,6})?")
 
 
@@ -36,12 +37,16 @@ def parse_numerals(texts: Collection[str], what: str) -> dict[str, float] | None
     marks = [mark for mark, form in _NUMERALS.items() if all(map(form.fullmatch, numerals))]
     if not (numerals and marks):
         return None
-    doubtful = [text for text in numerals if "," in text]
-    if len(marks) == 2 and doubtful:
-        raise ValueError(
-            f"{what} holds numbers as text, and the comma in {doubtful[0]!r} may mark thousands "
-            "or decimals: convert the column, or say which it is when the file is read"
-        )
+    if len(marks) == 2:
+        # Three decimals in every number are common, but not beside bare hundreds.
+        hundreds = any(map(_HUNDREDS.fullmatch, numerals))
+        for text in numerals:
+            if "," in text or (hundreds and "." in text):
+                raise ValueError(
+                    f"{what} holds numbers as text, and the {'comma' if ',' in text else 'dot'} in "
+                    f"{text!r} may mark thousands or decimals: convert the column, or say which "
+                    "it is when the file is read"
+                )
     return dict.fromkeys(texts, float("nan")) | {text: _value(text, marks[0]) for text in numerals}
 
 

@@ -8,7 +8,7 @@ import copy
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -238,14 +238,19 @@ def _relative_columns(
     if not _CALLS.search(terms["formula"]):
         return []
     count = min(_PROBED_ROWS, (len(data) + 1) // 2)
-    rows = np.random.default_rng(0).choice(len(data), count, replace=False)
-    try:
-        with np.errstate(all="ignore"):
+    probes = [np.random.default_rng(0).choice(len(data), count, replace=False)]
+    # Random rows may share the data's median, but a variable's highest rows do not.
+    called = " ".join(column for column in terms["columns"] if _CALLS.search(column))
+    for name in terms["variables"]:
+        if str(name) in called and pd.api.types.is_any_real_numeric_dtype(data.get(name)):
+            probes.append(np.argsort(-data[name].to_numpy(float, na_value=np.nan))[:count])
+    noise = 1e-9 * np.abs(np.nan_to_num(matrix)).max(0)
+    changed = np.zeros(len(noise), bool)
+    for rows in probes:
+        with suppress(ValueError), np.errstate(all="ignore"):  # predict will say what is wrong
             alone = _encode(terms, data.iloc[rows], context)
-    except ValueError:
-        return []  # predict will say what is wrong
-    changed = np.abs(alone - matrix[rows]) > 1e-9 * np.abs(np.nan_to_num(matrix)).max(0)
-    return [terms["columns"][j] for j in np.flatnonzero(changed.any(0))]
+            changed |= (np.abs(alone - matrix[rows]) > noise).any(0)
+    return [terms["columns"][j] for j in np.flatnonzero(changed)]
 
 
 def _factors(spec: Any) -> list[str]:

@@ -208,6 +208,15 @@ def test_a_covariate_that_depends_on_other_rows_warns_on_new_data(wide):
         fit.predict(wide.head())
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("term", ["I(x > x.median())", "I(x > np.quantile(x, 0.75))"])
+def test_a_split_at_a_quantile_warns_on_new_data(wide, term, seed):
+    wide["x"] = np.random.default_rng(seed).normal(size=len(wide))
+    fit = from_formula(f"y7 + y8 ~ {term}", wide).fit()
+    with pytest.warns(ProbitWarning, match="depends on the other rows"):
+        fit.predict(wide.head())
+
+
 def test_new_data_are_read_as_the_fit_read_its_own(wide):
     wide["ward"] = pd.Categorical(wide.index % 3)
     fit = from_formula("y7 + y8 ~ smoke + ward", wide).fit()

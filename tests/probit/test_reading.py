@@ -190,6 +190,7 @@ def test_whole_numbers_as_text_say_how_they_were_read(data):
     ("write", "message"),
     [
         (lambda age: f"{age},500", "comma in '20,500' may mark thousands or decimals"),
+        (lambda age: f"{age * 25:,}".replace(",", "."), "dot in .* may mark thousands or decimals"),
         (lambda age: f"{age}%", "looks like numbers"),
         (lambda age: f"${age}", "looks like numbers"),
         (lambda age: f"{age} kg", "looks like numbers"),

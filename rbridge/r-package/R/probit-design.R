@@ -32,7 +32,8 @@ probit_design <- function(formulas, data, layout, by_row, ordered) {
   design <- arrange(y, X, by_row, data, layout, seen)
   design$model$responses <- words(design$layout$responses)
   design$model$covariates <- lapply(X[owner], function(own) words(colnames(own)))
-  design$cautions <- c(read$cautions, y$cautions, design$cautions)
+  powers <- unlist(lapply(formulas, function(formula) bare_powers(formula[[3]])))
+  design$cautions <- c(powers, read$cautions, y$cautions, design$cautions)
   c(design, list(data = data, labels = stats::setNames(y$levels, colnames(y$codes))))
 }
 

@@ -25,6 +25,19 @@ parse_equations <- function(formulas, data, reserved) {
   })
 }
 
+# Cautions about each x^2 on a formula's right side, where it crosses x with itself.
+bare_powers <- function(written) {
+  if (!is.call(written) || !deparse1(written[[1]]) %in% c("+", "-", "*", ":", "/", "(", "^")) {
+    return(NULL)
+  }
+  base <- written[[2]]
+  if (identical(written[[1]], quote(`^`)) && is.name(base) && !identical(base, quote(.))) {
+    power <- deparse1(written)
+    return(sprintf("in a formula, %1$s is only %2$s; for the power, write I(%1$s)", power, c(base)))
+  }
+  unlist(lapply(as.list(written)[-1], bare_powers))
+}
+
 # The layout of a fit from release 0.1.0 is its own single equation.
 equations_of <- function(layout) {
   if (is.null(layout$equations)) list(layout) else layout$equations
@@ -112,6 +125,28 @@ design_matrix <- function(equation, data) {
   stats::.checkMFClasses(attr(equation$terms, "dataClasses"), frame)
   X <- stats::model.matrix(equation$terms, frame, contrasts.arg = equation$contrasts)
   if (isTRUE(equation$no_intercept)) X[, -1, drop = FALSE] else X
+}
+
+# The columns, such as I(x - mean(x)), that change when a variable's extreme rows are coded alone.
+relative_columns <- function(equation, data) {
+  calls <- Filter(is.call, covariate_expressions(list(equation)))
+  probed <- Filter(function(name) is.vector(data[[name]], "numeric"), variables_in(calls))
+  if (!length(probed)) return(NULL)
+  coded <- function(rows) {
+    tryCatch(
+      suppressWarnings(design_matrix(equation, data[rows, , drop = FALSE])),
+      error = function(condition) NULL # predict() will say what is wrong
+    )
+  }
+  X <- coded(TRUE)
+  changed <- function(decreasing, name) {
+    rows <- utils::head(order(data[[name]], decreasing = decreasing), min(31, nrow(data) %/% 2))
+    alone <- coded(rows)
+    if (is.null(X) || !identical(dim(alone), c(length(rows), ncol(X)))) return(NULL)
+    own <- X[rows, , drop = FALSE]
+    colnames(X)[colSums(abs(alone - own) > 1e-9 * (1 + abs(own)), na.rm = TRUE) > 0]
+  }
+  unlist(Map(changed, c(TRUE, FALSE), rep(probed, each = 2)))
 }
 
 # The design matrix of the fit, which must be known wherever one of its responses is `observed`.

@@ -24,8 +24,10 @@ Besides these, a fit of \code{\link{mvprobit}} has \code{print}, \code{summary},
 \code{nobs}, \code{fitted}, \code{formula} and \code{model.frame}.
 
 It works with \code{tidy} and \code{glance} of \pkg{broom}, \code{coeftest} and \code{lrtest} of
-\pkg{lmtest}, and \pkg{sandwich}, whose \code{estfun} has a row for each subject. So for long data
-\code{vcovCL} needs a cluster for each subject, and \code{mvprobit}'s \code{clusters} is simpler.
+\pkg{lmtest}, and \code{sandwich} and \code{vcovCL} of \pkg{sandwich}. Its \code{estfun} has a row for
+each subject. So for long data \code{vcovCL} needs a cluster for each subject, and \code{mvprobit}'s
+\code{clusters} is simpler. A fit has no single model matrix, which \code{vcovHC}, \code{drop1} and
+\code{step} need.
 }
 \usage{
 \method{predict}{mvprobit}(object, newdata = NULL,

@@ -77,3 +77,19 @@ test_that("a factor keeps its contrasts", {
   single <- glm(y1 ~ site, binomial("probit"), wide, control = exact)
   expect_equal(coef(fit), coef(single), tolerance = 1e-6, ignore_attr = TRUE)
 })
+
+test_that("a bare power is pointed out, and crossing is not", {
+  expect_warning(fit <- mvprobit(cbind(y1, y2) ~ site + x^2, wide), "write I(x^2)", fixed = TRUE)
+  expect_match(fit$cautions, "x^2 is only x", fixed = TRUE)
+  expect_silent(mvprobit(cbind(y1, y2) ~ (x + site)^2 + I(x^2), wide))
+})
+
+test_that("a covariate that depends on the other rows warns on new data", {
+  for (term in c("I(x - mean(x))", "I(x > median(x))", "I(x / max(x))", "rank(x)")) {
+    fit <- mvprobit(reformulate(term, quote(cbind(y1, y2))), wide)
+    expect_warning(predict(fit, wide[1:4, ]), "depends on the other rows")
+    expect_silent(predict(fit))
+  }
+  fit <- mvprobit(cbind(y1, y2) ~ poly(x, 2) + scale(id) + I(x > 0) + site, wide)
+  expect_equal(expect_silent(predict(fit, wide[1:4, ])), predict(fit)[1:4, ])
+})
