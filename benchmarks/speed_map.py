@@ -27,7 +27,7 @@ class Cell(NamedTuple):
     asked: float
     scipy: float
     least_asked: float  # of any one matrix
-    slowdown: float  # the most that asking for mvtnorm's error took, over the default's time
+    slowdown: float  # the most that asking for less than the default gives took, over its time
     sampled: bool
     reached: bool
 
@@ -38,7 +38,7 @@ def measure(problem):
     peer, asked = in_turn(
         partial(time_r, name, budget=BUDGET, **problem),
         partial(time_python, ours(problem, abseps=wanted), BUDGET / 2),
-        rounds=2,
+        rounds=3,
     )
     slow = len(problem["corr"]) > 13
     default = time_python(ours(problem), 0 if slow else 2 * BUDGET)
@@ -50,7 +50,7 @@ def measure(problem):
         peer.seconds / asked.seconds,
         scipy.seconds / default.seconds,
         peer.seconds / asked.seconds,
-        asked.seconds / default.seconds,
+        asked.seconds / default.seconds if (wanted or 0) >= default.error else 0,
         isinstance(default.value.algorithm, GenzBretz),
         wanted is None or asked.error <= max(wanted, 1e-14),
     )
@@ -115,8 +115,10 @@ stayed above both that and 1e-14:
 {ratios(cells, "asked", lambda c: not c.reached)}
 
 From p = 4 the geometric mean is {number(stats.gmean([c.asked for c in from_four]), 2)}, and the
-least for any one matrix {number(min(c.least_asked for c in from_four), 2)}. Asking took at most
-{number(max(c.slowdown for c in from_four), 2)} times as long as the default.
+least for any one matrix {number(min(c.least_asked for c in from_four), 2)}. Where that error is
+larger than our default's, asking for it took at most {number(max(c.slowdown for c in from_four), 2)}
+times as long as the default. At p = 2 mvtnorm is exact too, and the 1e-15 that it reports can send
+us on to a slower method.
 
 SciPy over our default. Its normal is held to {SCIPY_POINTS:,} points, which can only shorten
 its time:
