@@ -83,7 +83,7 @@ def test_a_small_simplex_has_the_density_times_its_volume(k, limit):
 
 def test_a_sliver_of_a_simplex_far_from_the_mean():
     upper = np.resize([3, -3 + 2.0**-20], 20)
-    result = pmvnorm(upper=upper, sigma=deviations(np.ones(20)), log=True)
+    result = pmvnorm(upper=upper, sigma=deviations(np.ones(20)), log=True, algorithm=GrandMean())
     side = upper.sum()
     centre = upper - side / 20
     expected = 19 * np.log(side / np.sqrt(2 * np.pi)) + np.log(20) / 2 - special.gammaln(20)
