@@ -16,7 +16,7 @@ _EXPONENTIAL = [1 / math.factorial(k) for k in range(16, 1, -1)]
 def peak_density(df: Floats) -> Floats:
     """The density at x = 0: 2 a^a exp(-a) / Gamma(a), with a = df / 2."""
     small, large = np.minimum(df / 2, _STIRLING_FROM), np.maximum(df / 2, _STIRLING_FROM)
-    direct = 2 * small ** (small + 1) * np.exp(-small) / (small * special.gamma(small))
+    direct = 2 * small**small * np.exp(-small) / special.gamma(small)
     series = np.sqrt(large * (2 / np.pi)) * np.exp(-np.polyval(_STIRLING, large**-2.0) / large)
     return np.where(df / 2 < _STIRLING_FROM, direct, series)
 

@@ -305,6 +305,7 @@ FAMILIES = {
     "contrasts": Family(_contrasts, 300, meant_for="AllPairs GrandMean"),
     "t": Family(_factors(_moderate, _ordinary, (3, 7), student=True), 400, True),
     "t, far limits": Family(_factors(_moderate, _far, (3, 5), student=True), 100),
+    "t, wide boxes": Family(_factors(_moderate, _wide, student=True), 400),
     "t, correlations near 1": Family(_factors(_near_one, _tied, (3, 6), student=True), 100),
     "t, two dimensions": Family(partial(_bivariate, student=True), 700),
     "t, singular": Family(partial(_singular, student=True), 400),

@@ -10,6 +10,7 @@ from scipy import special
 from orthants._core.monitor import Monitor
 from orthants._core.problem import Estimate, Problem, Request
 from orthants._dispatch import radius as quadrature
+from orthants._numerics.radius_density import peak_density
 from orthants.engines.univariate import student
 from tests import truth
 from tests.close import near
@@ -211,3 +212,11 @@ def test_trouble_is_passed_on_and_a_closed_monitor_stops_it():
     monitor.close()
     with pytest.raises(KeyboardInterrupt):
         integrate(problem(-INF, 1, 3), monitor=monitor)
+
+
+@pytest.mark.parametrize("df", [1e-6, 0.99, 6.9, 14.683457048503422, 15.748543485082747, 19.9, 21])
+def test_the_peak_of_the_density_is_right_to_a_few_roundings(df):
+    with mpmath.workdps(30):
+        a = mpmath.mpf(df) / 2
+        expected = float(2 * a**a * mpmath.exp(-a) / mpmath.gamma(a))
+    assert peak_density(np.array(df)) == near(expected, rel=8e-16)

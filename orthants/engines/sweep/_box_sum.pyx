@@ -33,6 +33,12 @@ cdef inline double _weight_ratio(double n, double y, double df) noexcept nogil:
     return (df + n) / (df + y) if df < INFINITY else 1
 
 
+cdef inline double _share_lost(double df, double x) noexcept nogil:
+    """What rounding takes from df + x, as a share of it. It has one sign for many steps of (3)."""
+    cdef double total = df + x
+    return (min(df, x) - (total - max(df, x))) / total if df < INFINITY else 0
+
+
 cdef inline double _first_weights(int k, double factor, double y, double df,
                                   double* weight) noexcept nogil:
     """W_k and factor W_(k+1), in units of W_0, whose logarithm is returned."""
@@ -109,12 +115,14 @@ cdef class Sum:
         cdef double least_share = min(max(self.share, LEAST_SHARE), LOOSEST), share = least_share
         # For even and for odd m: the next weight, and what the root alone makes of its last term.
         cdef double[2] weight, carried, carried_size
+        cdef double[2] drift  # the share that each weight has lost to rounding
+        cdef double lost_below = _share_lost(df, y), restored = 0
         cdef double log_first = _first_weights(k, factor, y, df, weight)
         cdef double term, increment, gross, ratio, recent = 0, earlier = INFINITY
         cdef double root_first = frexp(exp(0.5 * log_first), &shift)
         cdef int exponent = 2 * shift
         weight[0], weight[1] = weight[0] * root_first**2, weight[1] * root_first**2
-        carried[0] = carried[1] = carried_size[0] = carried_size[1] = 0
+        carried[0] = carried[1] = carried_size[0] = carried_size[1] = drift[0] = drift[1] = 0
         total[0] = Total(0, 0, 0, INFINITY, 0)
         while not total.truncation <= allowed:
             m = at % ORDERS
@@ -134,6 +142,8 @@ cdef class Sum:
             gross = max(fabs(increment), self.gross[at // ORDERS][m] * weight[odd] * unit / n)
             carried_size[odd] += gross
             total.value += term
+            restored += term * drift[odd]
+            drift[odd] += _share_lost(df, n) - lost_below
             total.size += carried_size[odd]
             total.slope += n * increment
             weight[odd] *= factor * factor * ratio
@@ -153,11 +163,14 @@ cdef class Sum:
         while carried_size[0] + carried_size[1] > 1e-3 * NEGLIGIBLE * total.size:
             ratio = _weight_ratio(n, y, df) * y / (n + 2)
             term += carried[odd]
+            restored += carried[odd] * drift[odd]
+            drift[odd] += _share_lost(df, n) - lost_below
             total.size += carried_size[odd]
             carried[odd], carried_size[odd] = ratio * carried[odd], ratio * carried_size[odd]
             n, odd = n + step, (odd + step) % 2
-        total.value += term
-        total.roundings = sqrt(at) + (0 if df == INFINITY else 2 - log_first + 1.5 * y / df)
+        total.value += term + restored
+        # The logarithm of a t's first weight is rounded three times.
+        total.roundings = sqrt(at) + (0 if df == INFINITY else 2 - 2 * log_first + 1.5 * y / df)
         while self.slopes_for != NULL and self.last_slope_term > 8 * allowed:
             self._extend(share)
         total.truncation += least_share * total.size * self.series.drops

@@ -82,6 +82,16 @@ def test_the_t(shape, df):
         assert abs(result - true) <= result.error <= (releps or 2e-11) * true
 
 
+@pytest.mark.parametrize("df", [12.3, 25.5, 47.9, 81.7, 3956.4])
+def test_the_weights_of_a_long_series_do_not_drift(df):
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        limit, corr = rng.uniform(6, 8), truth.random_correlation(rng, 4)
+        inside = pmvt(-limit, limit, df=df, corr=corr)
+        outside = pmvt(-limit, limit, df=df, corr=corr, complement=True)
+        assert abs(1 - inside - outside) <= min(inside.error, 3e-14)
+
+
 def test_faces_that_cancel_for_a_while_do_not_end_a_loose_sum():
     """The t's probability rises with the radius and then falls, and stood still in between."""
     for seed in range(40):
