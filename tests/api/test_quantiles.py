@@ -23,6 +23,7 @@ from orthants import (
 )
 from orthants._api.quantiles.finder import Finder
 from orthants._api.quantiles.region import Level, Region
+from orthants._api.quantiles.search import Axis, Reading, Search
 from orthants._dispatch.radius import NormalRows
 from tests import truth
 from tests.close import near
@@ -326,3 +327,28 @@ def test_a_rounded_matrix_widens_the_error():
 def test_a_quantile_names_the_algorithm_of_its_curve():
     result = qmvt(0.95, tail="both.tails", df=30, sigma=truth.all_pairs(12))
     assert type(result.algorithm).__name__ == "AllPairs"
+
+
+def test_the_error_covers_a_two_sided_quantile_under_strong_correlation():
+    rng = np.random.default_rng(3)
+    for _ in range(300):
+        times = np.cumsum(rng.uniform(0.2, 2, rng.integers(5, 9)))
+        corr = np.sqrt(np.minimum.outer(times, times) / np.maximum.outer(times, times))
+        q = qmvnorm(1 - 2.0**-9, tail="both.tails", corr=corr, algorithm="sweep")
+        short, far = (
+            pmvnorm(-limit, limit, corr=corr, complement=True, algorithm="tree")
+            for limit in (q - q.error, q + q.error)
+        )
+        assert far - far.error <= 2.0**-9 <= short + short.error
+        assert q.error < 1e-9
+
+
+def test_a_jump_a_little_above_the_engines_error_is_not_taken_for_an_exact_root():
+    true = special.ndtri(0.1)
+
+    def read(q):
+        rough = 3e-12 if q > true + 1e-11 else -3e-12
+        return Reading(np.log(special.ndtr(q) + rough), np.log(1e-12))
+
+    root = Search(read, 0.1, True, Axis(0.0, 1.0)).run(-1.0)
+    assert abs(root.q - true) <= root.error < 1e-10

@@ -15,6 +15,7 @@ from scipy.special import ndtri_exp
 _EPSILON = sys.float_info.epsilon
 LARGEST = 1e300
 _MOST_STEPS = 200
+_ROUGH = 10  # a jump within so many of the engine's errors may be its roughness
 _SAFETY = 1.5  # the slope that turns an error of probability into one of q is itself estimated
 
 
@@ -141,7 +142,7 @@ class Search:
             steps.append(abs(self._axis.distance(best.q, q)))
         # The bracket has closed on a jump. It holds the root unless the jump is the engine's error.
         ends = [point for point in self._points if point.q in (self._below, self._above)]
-        errors = [self._error(end) for end in ends if end.miss <= self._doubt(end)]
+        errors = [self._error(end) for end in ends if end.miss <= _ROUGH * self._doubt(end)]
         errors += [self._above - self._below, self._resolution(best.q)]
         return Root(best.q, max(errors), best.reading, self._slope)
 

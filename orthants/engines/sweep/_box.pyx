@@ -132,7 +132,7 @@ cdef class _Growth:
         scale[0] = 0
         return ldexp(unit * exp(-0.5 * box.distance2), exponent)
 
-    cdef double error_of(self, const Total* total) noexcept nogil:
+    cdef double error_of(self, const Total* total, double factor=1) noexcept nogil:
         """In the total's units."""
         cdef Box* box = &self.box
         cdef double size = total.size, lever = 1, rise
@@ -146,7 +146,7 @@ cdef class _Growth:
             lever = sqrt(size / fabs(total.value))
         return total.truncation + size * (
             EPSILON * (4 + total.roundings + box.conditioning)
-            + EPSILON * lever * (6 * self.noise + 0.2 * self.series.step.rate)
+            + EPSILON * lever * (6 * self.noise + 0.2 * self.series.step.rate * factor * factor)
             + sqrt(lever) * self.start_error
         )
 
@@ -266,4 +266,5 @@ cdef class BoxCurve:
         unit = self.growth.unit(factor, &scale)
         if scale or not done:
             return None
-        return total.value * unit, total.slope * unit / factor, self.growth.error_of(&total) * unit
+        cdef double error = self.growth.error_of(&total, factor)
+        return total.value * unit, total.slope * unit / factor, error * unit

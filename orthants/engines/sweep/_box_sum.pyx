@@ -111,7 +111,8 @@ cdef class Sum:
         """Sum in units of factor^k, extending the series as needed. 0 if it is too long."""
         cdef const Box* box = self.series.step.box
         cdef int k = box.p - box.single, step = 1 + box.even, n = k, m, at = 0, odd = 0, shift
-        cdef double y = self.series.step.rate * factor * factor, unit = 0, reach = 0, allowed = 0
+        cdef double square = factor * factor
+        cdef double y = self.series.step.rate * square, unit = 0, reach = 0, allowed = 0
         cdef double least_share = min(max(self.share, LEAST_SHARE), LOOSEST), share = least_share
         # For even and for odd m: the next weight, and what the root alone makes of its last term.
         cdef double[2] weight, carried, carried_size
@@ -146,7 +147,7 @@ cdef class Sum:
             drift[odd] += _share_lost(df, n) - lost_below
             total.size += carried_size[odd]
             total.slope += n * increment
-            weight[odd] *= factor * factor * ratio
+            weight[odd] *= square * ratio
             ratio *= y / (n + 2)
             carried[odd], carried_size[odd] = ratio * term, ratio * carried_size[odd]
             recent += gross
@@ -171,6 +172,8 @@ cdef class Sum:
         total.value += term + restored
         # The logarithm of a t's first weight is rounded three times.
         total.roundings = sqrt(at) + (0 if df == INFINITY else 2 - 2 * log_first + 1.5 * y / df)
+        if factor != 1:  # then y is rounded too
+            total.roundings += 0.5 * y
         while self.slopes_for != NULL and self.last_slope_term > 8 * allowed:
             self._extend(share)
         total.truncation += least_share * total.size * self.series.drops
