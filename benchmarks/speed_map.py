@@ -95,6 +95,7 @@ def picture(cells):
 def run():
     cells = {family: [cell(family, p) for p in DIMENSIONS] for family in families.DESCRIPTIONS}
     from_four = [c for own in cells.values() for c in own[DIMENSIONS.index(4) :] if c]
+    slowdown = max(c.slowdown for c in from_four)
     return f"""## Speed on dense matrices
 
 {picture(cells)}
@@ -116,7 +117,7 @@ stayed above both that and 1e-14:
 
 From p = 4 the geometric mean is {number(stats.gmean([c.asked for c in from_four]), 2)}, and the
 least for any one matrix {number(min(c.least_asked for c in from_four), 2)}. Where that error is
-larger than our default's, asking for it took at most {number(max(c.slowdown for c in from_four), 2)}
+larger than our default's, asking for it took at most {number(slowdown, 2)}
 times as long as the default. At p = 2 mvtnorm is exact too, and the 1e-15 that it reports can send
 us on to a slower method.
 

@@ -16,5 +16,5 @@ def pytest_collection_modifyitems(config, items):
     if most := config.getoption("cases"):
         cases = defaultdict(list)
         for item in items:
-            cases[item.path, item.originalname].append(item)
+            cases[item.path, item.name.partition("[")[0]].append(item)
         items[:] = [item for own in cases.values() for item in own[:: -(-len(own) // most)]]
