@@ -95,12 +95,14 @@ def test_a_call_while_pandas_is_half_imported(monkeypatch):
 
 def test_the_validator_needs_little_stack():
     run("""
-import threading, numpy as np
+import contextlib, threading, numpy as np
 from concurrent.futures import ThreadPoolExecutor
 from orthants._input.arguments import standardise
 corr = (np.eye(64) + 1) / 2
 standardise(0, 1, 0, corr[None], None)
-threading.stack_size(max(32 * 1024, __import__("os").sysconf("SC_THREAD_STACK_MIN")))
+for kilobytes in range(256, 31, -4):  # down to the least that this Python and system allow
+    with contextlib.suppress(ValueError):
+        threading.stack_size(1024 * kilobytes)
 for matrix in (corr, corr[None]):
     ThreadPoolExecutor(1).submit(standardise, 0, 1, 0, matrix, None).result()
 """)
