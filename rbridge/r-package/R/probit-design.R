@@ -24,6 +24,7 @@ probit_design <- function(formulas, data, layout, by_row, ordered) {
     checked_design(equations[[k]], data, rowSums(!is.na(y$codes[, owner == k, drop = FALSE])) > 0)
   })
   layout[c("equations", "owner")] <- list(equations, owner)
+  layout$relative <- relative_covariates(layout, data)
 
   for (name in c("weights", "sampling_weights")) {
     by_row[name] <- list(checked_weights(by_row[[name]], name, seen))

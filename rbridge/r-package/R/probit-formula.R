@@ -127,6 +127,12 @@ design_matrix <- function(equation, data) {
   if (isTRUE(equation$no_intercept)) X[, -1, drop = FALSE] else X
 }
 
+# A fit keeps these in its layout, but one that was stored without them works them out.
+relative_covariates <- function(layout, data) {
+  if (!is.null(layout$relative)) return(layout$relative)
+  as.character(unlist(lapply(equations_of(layout), relative_columns, data)))
+}
+
 # The columns, such as I(x - mean(x)), that change when a variable's extreme rows are coded alone.
 relative_columns <- function(equation, data) {
   calls <- Filter(is.call, covariate_expressions(list(equation)))

@@ -9,15 +9,13 @@ predict.mvprobit <- function(object, newdata = NULL, which = c("marginal", "join
   }
   which <- match.arg(which)
   data <- if (is.null(newdata)) object$data else read_new_data(as.data.frame(newdata), object)
-  if (!is.null(newdata)) {
-    relative <- unlist(lapply(equations_of(object$layout), relative_columns, object$data))
-    if (length(relative)) {
-      caution(
-        "the covariate ", relative[[1]], " depends on the other rows, and is worked out afresh ",
-        "from newdata, so it may not mean what it did in the fit; make it a column, or use ",
-        "scale(), which remembers the fit"
-      )
-    }
+  relative <- if (!is.null(newdata)) relative_covariates(object$layout, object$data)
+  if (length(relative)) {
+    caution(
+      "the covariate ", relative[[1]], " depends on the other rows, and is worked out afresh ",
+      "from newdata, so it may not mean what it did in the fit; make it a column, or use ",
+      "scale(), which remembers the fit"
+    )
   }
   if (which == "joint") return(joint_probabilities(object, data))
   link <- linear_predictor(object$layout, data, object$coefficients)

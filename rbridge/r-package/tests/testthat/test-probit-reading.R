@@ -89,6 +89,8 @@ test_that("a covariate that depends on the other rows warns on new data", {
     fit <- mvprobit(reformulate(term, quote(cbind(y1, y2))), wide)
     expect_warning(predict(fit, wide[1:4, ]), "depends on the other rows")
     expect_silent(predict(fit))
+    fit$layout$relative <- NULL # as in a stored fit
+    expect_warning(predict(fit, wide[1:4, ]), "depends on the other rows")
   }
   fit <- mvprobit(cbind(y1, y2) ~ poly(x, 2) + scale(id) + I(x > 0) + site, wide)
   expect_equal(expect_silent(predict(fit, wide[1:4, ])), predict(fit)[1:4, ])
