@@ -166,13 +166,7 @@ class Chooser:
             if rival.over_radius:
                 bid = _bid_over_radius(rival.engine, problem, request, enough, allowed)
             else:
-                bid = rival.engine.work(problem, request, enough)
-                if (
-                    request.complement
-                    and problem.df is not None
-                    and not rival.engine.gives_complement
-                ):
-                    bid = bid + _FACES_WORK * is_rare(problem, request)
+                bid = _bid_directly(rival.engine, problem, request, enough)
             if len(bid) == len(work) == 1:
                 if bid[0] < dearest:
                     work, winner, dearest = bid, [k], bid.item()
@@ -201,6 +195,13 @@ _NO_BID = np.array([inf])
 
 def _over_radius(work: Any) -> Any:
     return _QUADRATURE_WORK + RADIUS_NODES * work
+
+
+def _bid_directly(engine: Engine, problem: Problem, request: Request, enough: float) -> Floats:
+    work = engine.work(problem, request, enough)
+    if request.complement and problem.df is not None and not engine.gives_complement:
+        return work + _FACES_WORK * is_rare(problem, request)
+    return work
 
 
 def _bid_over_radius(
