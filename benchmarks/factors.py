@@ -3,9 +3,9 @@
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 import orthants
+from benchmarks.families import SCIPY_POINTS, scipy
 from benchmarks.harness import seconds, table, time_python, time_r
 from orthants.engines.factors import search
 from tests.engines.factors import models
@@ -14,7 +14,6 @@ FACTOR_MODELS = ((200, 2), (30, 3))
 TRIALS = ((20, 2), (8, 3))
 GROWTH = (100, 200, 400, 800)
 LIMIT, DF = 3.0, 20
-SCIPY_POINTS = 100_000  # its default, a million for each dimension, takes many minutes
 
 
 def _factor_model(p: int, rank: int) -> np.ndarray:
@@ -37,10 +36,10 @@ def _afresh(corr: np.ndarray) -> float:
 def _beside_peers(name: str, corr: np.ndarray) -> list:
     upper = np.full(len(corr), LIMIT)
     ours = time_python(partial(_afresh, corr))
-    scipy = partial(stats.multivariate_normal.cdf, cov=corr, maxpts=SCIPY_POINTS, rng=1)
+    problem = {"lower": -upper, "upper": upper, "corr": corr}
     peers = [
-        time_r("mvtnorm::pmvnorm", budget=0, seed=1, lower=-upper, upper=upper, corr=corr),
-        time_python(partial(scipy, upper, lower_limit=-upper), budget=0),
+        time_r("mvtnorm::pmvnorm", budget=0, seed=1, **problem),
+        time_python(scipy(problem, maxpts=SCIPY_POINTS, rng=1), budget=0),
     ]
     row = [name, seconds(ours.seconds), ours.value.error / ours.value]
     for peer in peers:

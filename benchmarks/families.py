@@ -10,6 +10,7 @@ from orthants import pmvnorm, pmvt
 from tests.truth import random_correlation
 
 DF = 10
+SCIPY_POINTS = 100_000  # its default for the normal, a million for each dimension, can take minutes
 _CUTS = np.array([-np.inf, *special.ndtri([0.1, 0.3, 0.5, 0.7, 0.9]), np.inf])
 
 DESCRIPTIONS = {

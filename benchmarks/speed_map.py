@@ -9,7 +9,7 @@ from matplotlib import colors, pyplot
 from scipy import stats
 
 from benchmarks import families
-from benchmarks.families import ours
+from benchmarks.families import SCIPY_POINTS, ours
 from benchmarks.harness import in_turn, number, save_figure, table, time_python, time_r
 from orthants import AccuracyWarning, GenzBretz
 
@@ -17,7 +17,6 @@ DIMENSIONS = (2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 30)
 MOST_GROUPS = 12
 MATRICES = 3
 BUDGET = 0.02
-SCIPY_POINTS = 100_000  # its default for the normal, a million for each dimension, can take minutes
 
 
 class Cell(NamedTuple):
